@@ -1,0 +1,56 @@
+"""A compiler for fractional integral and differential equations."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fdec.errors import (
+    AccuracyWarning,
+    ArgumentError,
+    BlowUpError,
+    FdecError,
+    IllPosedError,
+    ParseError,
+    SolveError,
+    UnsupportedError,
+)
+
+if TYPE_CHECKING:
+    from fdec.driver import compile, load, solve
+    from fdec.problem import Problem
+    from fdec.runtime.solution import Solution
+
+__version__ = "0.1.0"
+__all__ = [
+    "AccuracyWarning",
+    "ArgumentError",
+    "BlowUpError",
+    "FdecError",
+    "IllPosedError",
+    "ParseError",
+    "Problem",
+    "Solution",
+    "SolveError",
+    "UnsupportedError",
+    "compile",
+    "load",
+    "solve",
+]
+
+# Loaded on first use, so that `fdec --help` needs no numpy and an emitted module no sympy.
+_HOMES = {
+    "compile": "fdec.driver",
+    "load": "fdec.driver",
+    "solve": "fdec.driver",
+    "Problem": "fdec.problem",
+    "Solution": "fdec.runtime.solution",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fdec' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,1 @@
+"""Normal form to plan, and plan to Python source."""

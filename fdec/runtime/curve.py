@@ -1,0 +1,39 @@
+"""What a method hands back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from fdec.runtime.numbers import Array
+
+
+class Curve(Protocol):
+    """One computed function. It pickles."""
+
+    @property
+    def error(self) -> float:
+        """The estimated largest error over the largest value, both divided by the leading power if unbounded."""
+
+    def __call__(self, x: Array) -> Array:
+        """Values at a flat array of points of the interval; the caller keeps that array to a modest size."""
+
+    def differintegral(self, order: float, caputo: bool) -> "Curve":
+        """The derivative of this order with respect to t, or for a negative order the integral."""
+
+    def coefficients(self) -> dict[str, Array]:
+        """Sizes of the expansion coefficients, by degree, under a label for each series."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`n` counts the coefficients per basis, or the panels.
+
+    `sparsity` gives the row and column indices of the non-zeros in the leading corner of the method's matrix.
+    `shortfall` says why the error is as large as it is, for the warning if it misses `tol`.
+    """
+
+    curves: tuple[Curve, ...]
+    n: int
+    summary: str
+    shortfall: str
+    sparsity: Callable[[], tuple[Array, Array]]

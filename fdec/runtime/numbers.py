@@ -1,0 +1,47 @@
+"""Comparisons that allow for rounding, so that 0.1 + 0.2 is the order 3/10."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+EPS = 2.0**-52
+SLACK = 64 * EPS
+
+
+def vanishes(*terms: complex) -> bool:
+    """Whether the terms sum to zero."""
+    return bool(abs(sum(terms)) <= SLACK * sum(abs(term) for term in terms))
+
+
+def positive(*terms: complex) -> bool:
+    """Whether the terms sum to a real number above zero."""
+    total = sum(terms)
+    return bool(total.imag == 0 and total.real > 0) and not vanishes(*terms)
+
+
+def as_fraction(value: float, largest_denominator: int) -> Fraction | None:
+    """The fraction that `value` rounds, if it has so small a denominator."""
+    for denominator in range(1, largest_denominator + 1):
+        numerator = round(value * denominator)
+        if abs(value * denominator - numerator) <= 4 * EPS * denominator * max(1.0, abs(value)):
+            return Fraction(numerator, denominator)
+    return None
+
+
+def ceiling(order: float) -> int:
+    """The number of whole derivatives that a derivative of this order takes."""
+    return math.ceil(order - SLACK * max(1.0, abs(order)))
+
+
+def is_whole(value: float) -> bool:
+    return abs(value - round(value)) <= SLACK * max(1.0, abs(value))
+
+
+def scatter(count: int) -> Array:
+    """Fixed numbers in (-1, 1) with no smooth pattern, to stand in for rounding errors."""
+    return 2 * np.modf(np.arange(1.0, count + 1) ** 2 * 0.6180339887498949)[0] - 1

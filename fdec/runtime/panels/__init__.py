@@ -1,0 +1,1 @@
+"""Collocation on graded panels."""

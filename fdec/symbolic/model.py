@@ -1,0 +1,47 @@
+"""What the text says, with every name resolved."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from fdec.errors import Place
+
+
+@dataclass(frozen=True)
+class Relation:
+    """The statement `expression = 0`, which the user typed as `text`."""
+
+    expression: sp.Expr
+    text: str
+    place: Place
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A numeric definition. It may mention the parameters before it."""
+
+    symbol: sp.Symbol
+    definition: sp.Expr
+
+
+@dataclass(frozen=True)
+class Model:
+    """Each name is a plain `sympy.Symbol`, and an unknown's symbol stands for the whole function.
+
+    Parameters stay symbols everywhere; all other definitions are written out. `At` occurs in conditions, where
+    it holds every unknown, and in equations only for a point value that the user wrote there.
+    """
+
+    text: str
+    variable: sp.Symbol
+    interval: tuple[sp.Expr, sp.Expr]
+    side: str  # "left" or "right"
+    derivative: str | None  # "caputo", "rl", or not set
+    unknowns: tuple[sp.Symbol, ...]
+    equations: tuple[Relation, ...]
+    conditions: tuple[Relation, ...]
+    parameters: tuple[Parameter, ...]
+    supplied: tuple[sp.Symbol, ...]
+    exact: tuple[tuple[sp.Symbol, sp.Expr], ...]
+    guess: tuple[tuple[sp.Symbol, sp.Expr], ...]
+    notes: tuple[str, ...]

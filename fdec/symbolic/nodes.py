@@ -1,0 +1,52 @@
+"""The sympy nodes that problems are written in. None evaluates itself."""
+
+import sympy as sp
+
+
+class Operator(sp.Function):
+    """Operator(order, operand): acts on the operand as a function of the variable."""
+
+    nargs = 2
+    is_number = False
+
+    @property
+    def order(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def operand(self) -> sp.Expr:
+        return self.args[1]
+
+
+class Integral(Operator):
+    """The Riemann-Liouville integral."""
+
+
+class RL(Operator):
+    """The Riemann-Liouville derivative."""
+
+
+class Caputo(Operator):
+    """The Caputo derivative."""
+
+
+class Bare(Operator):
+    """A `D` that does not say which derivative it is."""
+
+
+class Ordinary(Operator):
+    """An ordinary derivative: primes, or dy/dt. Its order is a positive integer."""
+
+
+class At(sp.Function):
+    """At(expression, point): the value at a point, or at the start the limit."""
+
+    nargs = 2
+    is_number = False
+
+
+class Supplied(sp.Function):
+    """Supplied(name, argument): a Python function given through `params`. The name is a symbol."""
+
+    nargs = 2
+    is_number = False

@@ -1,0 +1,76 @@
+"""A progress bar that only a person waiting at a terminal ever sees."""
+
+import math
+import sys
+from time import monotonic
+from types import TracebackType
+from typing import Any, ClassVar
+
+DELAY = 1.0
+REFRESH = 0.1
+LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+
+
+class Progress:
+    """Shows how far a value has come from 0 to `total`, on standard error, once the work has taken a second.
+
+    Only the outermost one shows, and only in the main thread of the main process.
+    """
+
+    _outermost: ClassVar["Progress | None"] = None
+
+    def __init__(self, total: float, label: str) -> None:
+        self.total = total
+        self.label = label
+        self._due = math.inf
+        self._began = 0.0
+        self._bar: Any = None
+
+    def __enter__(self) -> "Progress":
+        if Progress._outermost is None and _in_foreground():
+            Progress._outermost = self
+            self._began = monotonic()
+            self._due = self._began + DELAY
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._due = math.inf
+        if Progress._outermost is self:
+            Progress._outermost = None
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None
+
+    def advance_to(self, value: float) -> None:
+        if monotonic() >= self._due:
+            self._draw(value)
+
+    def _draw(self, value: float) -> None:
+        if self._bar is None:
+            if not _on_terminal():
+                self._due = math.inf
+                return
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=1, desc=self.label, bar_format=LAYOUT, file=sys.stderr, leave=False)
+            self._bar.start_t -= monotonic() - self._began
+        self._bar.n = min(value / self.total, 1) if self.total > 0 and value > 0 else 0
+        self._bar.refresh()
+        self._due = monotonic() + REFRESH
+
+
+def _in_foreground() -> bool:
+    # A program that has not imported these modules has no workers, so looking them up is enough.
+    threading, multiprocessing = sys.modules.get("threading"), sys.modules.get("multiprocessing")
+    if threading is not None and threading.current_thread() is not threading.main_thread():
+        return False
+    return multiprocessing is None or multiprocessing.parent_process() is None
+
+
+def _on_terminal() -> bool:
+    try:
+        return sys.stderr.isatty()
+    except (AttributeError, ValueError):  # standard error is absent, or closed
+        return False

@@ -2,15 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdec.errors import AccuracyWarning, ArgumentError
+from fdec.runtime import plots, tables
 from fdec.runtime.curve import Curve, Outcome
 from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array, is_whole
@@ -85,6 +86,34 @@ class Solution:
     def integral(self, order: float = 1) -> "Solution":
         """The Riemann-Liouville integral of any order, from the start."""
         return self._differintegral(-_checked(order), caputo=False)
+
+    def __repr__(self) -> str:
+        return tables.summary(self)
+
+    def _repr_html_(self) -> str:
+        return tables.summary_html(self)
+
+    def to_csv(
+        self, path: tables.Path | TextIO | None = None, at: ArrayLike | None = None, points: int = tables.FILE_POINTS
+    ) -> str | None:
+        """Values in full precision, at the points `at`, or else at equally spaced ones. With no path, gives the text.
+
+        A complex unknown u has the columns u.real and u.imag. If writing fails, an existing file stays as it was.
+        """
+        return tables.deliver(tables.as_csv(self, at, points), path)
+
+    def to_json(
+        self, path: tables.Path | TextIO | None = None, at: ArrayLike | None = None, points: int = tables.FILE_POINTS
+    ) -> str | None:
+        """As `to_csv`, but in JSON, and with the method, the error estimate and the notes."""
+        return tables.deliver(tables.as_json(self, at, points), path)
+
+    def plot(self, kind: str = "solution", ax: Any = None, names: Sequence[str] | None = None, **style: Any) -> Any:
+        """Draws the "solution", its "phase" portrait, its "coefficients" or the matrix's "sparsity".
+
+        Returns the matplotlib Axes. `names` picks and orders the unknowns, and `style` goes to `Axes.plot`.
+        """
+        return plots.plot(self, kind, ax, names, **style)
 
     def warn_if_short(self, stacklevel: int = 1) -> None:
         """Issues an AccuracyWarning if the estimated error exceeds `tol`."""

@@ -129,7 +129,8 @@ def _sample(unknowns: list["Solution"]) -> tuple[Array, list[Array]]:
     rows = [unknown(x) for unknown in unknowns]
     shown = [row if np.isfinite(row[0]) else row[_past_pole(x)] for row in rows]
     allowed = [FLATNESS * abs(row - row[-1]).max() + 1e-12 * abs(row[-1]) for row in shown]
-    rough = np.arange(len(x) - 1) if all(np.isfinite(row[0]) for row in rows) else np.flatnonzero(_past_pole(x))[:-1]
+    first = 0 if all(np.isfinite(row[0]) for row in rows) else int(_past_pole(x).argmax())
+    rough = np.arange(first, len(x) - 1)
     for _ in range(MOST_REFINEMENTS):
         if not 0 < len(rough) <= MOST_POINTS - len(x):
             break
@@ -141,7 +142,8 @@ def _sample(unknowns: list["Solution"]) -> tuple[Array, list[Array]]:
             rows[k] = np.insert(row, rough + 1, values)
         x = np.insert(x, rough + 1, middles)
         first_halves = (rough + np.arange(len(rough)))[strays]
-        rough = np.union1d(first_halves, first_halves + 1)
+        # The neighbours go again too, because a chord can cross the curve at its middle by chance.
+        rough = np.unique(np.clip(first_halves[:, None] + np.arange(-2, 4), first, len(x) - 2))
     return x, [np.where(np.isfinite(row), row, np.nan) for row in rows]
 
 

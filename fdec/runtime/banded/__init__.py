@@ -1,1 +1,7 @@
-"""The banded spectral method of Hale and Olver (arXiv:1611.08028)."""
+"""Hale and Olver's spectral method: one linear equation of rational orders as a banded system."""
+
+from fdec.runtime.banded.operators import C, D, E, M, Operator, Q
+from fdec.runtime.banded.solver import bandwidths, describe, solve
+from fdec.runtime.banded.system import Condition, Start, System
+
+__all__ = ["C", "Condition", "D", "E", "M", "Operator", "Q", "Start", "System", "bandwidths", "describe", "solve"]

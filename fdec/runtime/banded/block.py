@@ -1,0 +1,169 @@
+"""Functions expanded in one basis, and the identities that take them to another.
+
+A matrix is assembled by sending the basis functions themselves through these identities, so that nothing is
+truncated until every factor has been applied.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from fdec.runtime.banded.basis import connection, recurrence
+from fdec.runtime.numbers import Array, is_whole
+
+
+class Block(NamedTuple):
+    """Each column of `factor * entries` holds the coefficients of a function in the basis (beta, s).
+
+    Row k is degree k. If `lowest` is given the rows are instead the diagonals of a banded matrix: entry (k, j)
+    belongs to degree lowest + k + j, and is zero where that is negative.
+    """
+
+    beta: float
+    s: int
+    entries: Array
+    lowest: int | None = None
+    factor: complex = 1.0
+
+    @classmethod
+    def identity(cls, beta: float, s: int, degrees: range) -> "Block":
+        return cls(beta, s, np.ones((1, len(degrees))), degrees.start)
+
+    def scaled(self, factor: complex, order: float = 0.0) -> "Block":
+        """`factor` times the derivative of this order, which only relabels the basis."""
+        return Block(snapped(self.beta - order), self.s, self.entries, self.lowest, self.factor * factor)
+
+    def converted(self, steps: int, s: int) -> "Block":
+        """The same functions in the basis (beta - steps, s)."""
+        block = self
+        while block.s > s + steps:
+            block = block._alpha_down()
+        while block.s < s + steps:
+            block = block._alpha_up()
+        for _ in range(steps):
+            block = block._beta_down()
+        return block
+
+    def _alpha_up(self) -> "Block":
+        """The paper's S: (2n + s + 1) psi_n = (n + s + 1) psi'_n - n psi'_(n-1) in the basis (beta, s + 1)."""
+        n = self._degrees()
+        twice = 2 * n + (self.s + 1)
+        return self._bidiagonal(self.beta, self.s + 1, -1, -n / twice, (n + (self.s + 1)) / twice)
+
+    def _beta_down(self) -> "Block":
+        """The paper's R: (2n + s + 1) psi_n = psi'_(n+1) + psi'_n in the basis (beta - 1, s - 1)."""
+        weight = 1 / (2 * self._degrees() + (self.s + 1))
+        return self._bidiagonal(self.beta - 1, self.s - 1, 0, weight, weight)
+
+    def _alpha_down(self) -> "Block":
+        """The inverse of S, by back substitution. It is not banded: only known functions need it."""
+        n = self._degrees()
+        band = np.array([-n, n + self.s]) / (2 * n + self.s)
+        solved, _ = get_lapack_funcs("tbtrs", (band, self.entries))(band, self.entries)
+        return Block(self.beta, self.s - 1, solved, None, self.factor)
+
+    def peeled(self) -> tuple[Array, float, "Block"]:
+        """The inverse of R: the coefficient of tau^beta, the size of the terms summed for it, and what is left.
+
+        It rests on psi_n = (-1)^n tau^beta / Gamma(beta + 1) + O(tau^(beta + 1)).
+        """
+        n = self._degrees()[:, None]
+        signs = 1 - 2 * (n % 2)
+        tails = np.cumsum((signs * self.entries)[::-1], axis=0)[::-1]
+        rest = tails[1:] * (signs[1:] * (2 * n[1:] + self.s))
+        scale = self.factor / math.gamma(self.beta + 1)
+        size = abs(scale) * float(np.abs(self.entries[:, 0]).sum())
+        return scale * tails[0], size, Block(self.beta + 1, self.s + 1, rest, None, self.factor)
+
+    def times_power(self, power: float) -> "Block":
+        """The product with tau^power: banded for a whole power >= 0, and otherwise upper triangular."""
+        block, power = self, snapped(power)
+        while power >= 1:
+            block, power = block._times_tau(), power - 1
+        return block._reweighted(power) if power else block
+
+    def _times_tau(self) -> "Block":
+        """(2n + s + 1) tau psi_n = (n + s + 1)(n + beta + 1) psi'_n + n (n + alpha) psi'_(n-1) in (beta + 1, s + 1)."""
+        n, beta, s = self._degrees(), self.beta, self.s
+        twice = 2 * n + (s + 1)
+        below, same = n * (n + (s - beta)) / twice, (n + (s + 1)) * (n + (beta + 1)) / twice
+        return self._bidiagonal(beta + 1, s + 1, -1, below, same)
+
+    def _reweighted(self, power: float) -> "Block":
+        s = max(0, self.s + math.floor(power))
+        matrix = connection(self.beta, self.s, power, s, int(self._degrees()[-1]) + 1)
+        if self.lowest is None:
+            entries = matrix @ self.entries
+        else:
+            width = self.entries.shape[1]
+            entries = np.zeros((len(matrix), width), self.entries.dtype)
+            for degree, diagonal in enumerate(self.entries, self.lowest):
+                if (skip := max(0, -degree)) < width:
+                    entries[:, skip:] += matrix[:, degree + skip : degree + width] * diagonal[skip:]
+        return Block(snapped(self.beta + power), s, entries, None, self.factor)
+
+    def times_polynomial(self, chebyshev: Array) -> "Block":
+        """The product with sum_k chebyshev[k] T_k(2 tau - 1), by Clenshaw's algorithm on the Jacobi matrix."""
+        degree = len(chebyshev) - 1
+        if degree == 0:
+            return self.scaled(chebyshev[0].item())
+        first = 0 if self.lowest is None else degree
+        last = first + len(self.entries)
+        shape = (last + degree, self.entries.shape[1])
+        current, previous = np.zeros((2, *shape), np.result_type(self.entries, chebyshev))
+        product = Block(self.beta, self.s, current, None if self.lowest is None else self.lowest - degree, self.factor)
+        ahead, behind = recurrence(self.beta, self.s, product._degrees())
+        up, same, down = (product._spread(weight) for weight in (4 * ahead, 4 * (ahead + behind) - 2, 4 * behind))
+        current[first:last] = chebyshev[-1] * self.entries
+        for reach in range(degree):
+            # b_k = c_k + 2 (2 tau - 1) b_(k+1) - b_(k+2), with half the middle term in the last step
+            low, high = max(first - reach, 0), last + reach
+            if reach == degree - 1:
+                current *= 0.5
+            previous[low:high] = same[low:high] * current[low:high] - previous[low:high]
+            previous[low + 1 : high + 1] += up[low:high] * current[low:high]
+            low = max(low, 1)
+            previous[low - 1 : high - 1] += down[low:high] * current[low:high]
+            previous[first:last] += chebyshev[degree - 1 - reach] * self.entries
+            current, previous = previous, current
+        return product._replace(entries=current)
+
+    def weighed(self, weights: Array) -> Array:
+        """For each column, the sum of its coefficients times `weights`, which runs over `all_degrees`."""
+        if self.lowest is None:
+            return self.factor * (weights @ self.entries)
+        return self.factor * (self._spread(weights[self._degrees().astype(int)]) * self.entries).sum(axis=0)
+
+    @property
+    def all_degrees(self) -> int:
+        """One more than the highest degree."""
+        rows, columns = self.entries.shape
+        return rows if self.lowest is None else self.lowest + rows + columns - 1
+
+    def _degrees(self) -> Array:
+        degrees = np.arange(float(self.lowest or 0), self.all_degrees)
+        if self.lowest is not None and self.lowest < 0:
+            degrees[: -self.lowest] = 0
+        return degrees
+
+    def _spread(self, by_degree: Array) -> Array:
+        """A view that gives each entry the value for its degree."""
+        if self.lowest is None:
+            return by_degree[:, None]
+        return np.ndarray(self.entries.shape, by_degree.dtype, by_degree, strides=2 * by_degree.strides)
+
+    def _bidiagonal(self, beta: float, s: int, offset: int, first: Array, second: Array) -> "Block":
+        """Sends degree n to n + offset with the weight `first`, and to the degree above that with `second`."""
+        entries = np.zeros((len(self.entries) + 1, self.entries.shape[1]), self.entries.dtype)
+        np.multiply(self.entries, self._spread(first), out=entries[:-1])
+        entries[1:] += self.entries * self._spread(second)
+        if self.lowest is None:
+            return Block(beta, s, entries[-offset:], None, self.factor)
+        return Block(beta, s, entries, self.lowest + offset, self.factor)
+
+
+def snapped(exponent: float) -> float:
+    """The exponent, made exactly whole if only rounding keeps it from being so."""
+    return float(round(exponent)) if is_whole(exponent) else exponent

@@ -1,0 +1,136 @@
+"""A computed function, which carries samples of its own error through every derivative and integral."""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from fdec.runtime.banded.basis import CACHED_DEGREES, clenshaw, polynomials
+from fdec.runtime.banded.limits import LARGEST_Q
+from fdec.runtime.banded.series import APART, Power, Series
+from fdec.runtime.domain import Domain
+from fdec.runtime.numbers import EPS, Array, as_fraction
+
+_NEAR_END = np.concatenate([[0.0], 10.0 ** np.arange(-7, -2.9, 0.5)])
+_MIDDLE = np.sin(np.linspace(0, np.pi / 2, 41)[1:-1]) ** 2
+GRID = np.concatenate([[0.0, 1e-30, 1e-15, 1e-10], _NEAR_END[1:], _MIDDLE, 1 - _NEAR_END[::-1]])
+_SLOPE_WEIGHTS = np.where(GRID[1:] > 1e-3, GRID[1:] / np.diff(GRID), 0.0)
+
+SIGNIFICANT = 10  # a power is there if its coefficient is this many times its error
+DOUBTFUL = 1e-3
+
+
+class Survey(NamedTuple):
+    """Functions on the grid, over tau^leading: a column for each, and for the first the sum of its terms' sizes."""
+
+    values: Array
+    sizes: Array
+
+
+def survey(series: Series, leading: float = 0.0) -> Survey:
+    values, sizes = 0.0 * GRID[:, None], 0.0 * GRID
+    for power in series.powers:
+        weight = GRID ** max(power.exponent - leading, 0.0)
+        values = values + weight[:, None] * power.coefficient
+        sizes += weight * abs(np.ravel(power.coefficient)[0])
+    for block in series.blocks:
+        count, weight = len(block.entries), max(block.beta - leading, 0.0)
+        tables = _cached_tables if count <= CACHED_DEGREES else _tables
+        table, table_sizes = tables(block.beta, block.s, weight, max(count, CACHED_DEGREES))
+        entries = block.entries if block.factor == 1 else block.factor * block.entries
+        values = values + table[:, :count] @ entries
+        sizes += table_sizes[:, :count] @ np.abs(entries[:, 0])
+    return Survey(values, sizes)
+
+
+def _tables(beta: float, s: int, weight: float, count: int) -> tuple[Array, Array]:
+    table = polynomials(beta, s, count, GRID) * GRID[:, None] ** weight
+    return table, np.abs(table)
+
+
+_cached_tables = lru_cache(maxsize=128)(_tables)
+
+
+class BandedCurve:
+    """The first function of `series` is the curve. The others are what its error might be.
+
+    `error` is the estimate, and `cancellation` the size of the terms over that of their sum.
+    """
+
+    def __init__(self, series: Series, domain: Domain, least_error: float = 0.0) -> None:
+        self.domain, self.least_error = domain, least_error
+        self.series, self.leading = series, 0.0
+        if any(power.exponent < 0 for power in series.powers) or any(block.beta < 0 for block in series.blocks):
+            self.series, doubt = _without_noise(series, 0.0)
+            self.least_error = max(least_error, doubt)
+            self.leading = min([0.0, *(power.exponent for power in self.series.powers)])
+        self.error, self.cancellation = self._estimate()
+
+    def _estimate(self) -> tuple[float, float]:
+        values, sizes = survey(self.series, self.leading)
+        magnitudes = np.abs(values)
+        # Summing the terms, and rounding tau, add to the errors in the coefficients.
+        error = magnitudes[:, 1:].max(axis=1, initial=0.0) + EPS * sizes
+        error[1:] += EPS * _SLOPE_WEIGHTS * np.abs(values[1:, 0] - values[:-1, 0])
+        error = np.maximum.accumulate(error)
+        if error[-1] == 0:
+            return self.least_error, 1.0
+        # Values that are mostly error say nothing of the function's size.
+        largest = float((magnitudes[:, 0] - 3 * error).max())
+        if not largest > 0:
+            return math.inf, float(sizes.max() / max(magnitudes[:, 0].max(), EPS * sizes.max(), 1e-300))
+        return max(float(error[-1]) / largest, self.least_error), float(sizes.max()) / largest
+
+    def __call__(self, x: Array) -> Array:
+        tau = np.maximum(self.domain.distance(x) / self.domain.length, 0.0)
+        total = np.zeros(len(tau))
+        for power in self.series.powers:
+            total = total + power.coefficient[0] * tau ** (power.exponent - self.leading)
+        for block in self.series.blocks:
+            weight = block.factor * tau ** (block.beta - self.leading)
+            total = total + weight * clenshaw(block.beta, block.s, block.entries[:, 0], tau)
+        if self.leading < 0:
+            with np.errstate(divide="ignore", over="ignore"):
+                weight = tau**self.leading
+                for component in (total.real, total.imag) if np.iscomplexobj(total) else (total,):
+                    np.multiply(component, weight, out=component, where=component != 0)
+        return total
+
+    def differintegral(self, order: float, caputo: bool) -> "BandedCurve":
+        with np.errstate(all="ignore"):
+            series, doubt = _without_noise(self.series, order)
+            series = series.differintegral(order, caputo and order > 0, self.domain.length, slack=0.0)
+            return BandedCurve(series, self.domain, max(self.least_error, doubt))
+
+    def coefficients(self) -> dict[str, Array]:
+        """The sizes of the coefficients of tau^beta P_n, where P_n is the usual Jacobi polynomial."""
+        sizes = {}
+        for block in self.series.blocks:
+            n = np.arange(1.0, len(block.entries))
+            scale = np.cumprod(np.concatenate([[1 / math.gamma(block.beta + 1)], n / (n + block.beta)]))
+            exponent: Fraction | str = as_fraction(block.beta, LARGEST_Q) or f"{block.beta:.6g}"
+            sizes[f"t^({exponent})"] = np.abs(block.factor * block.entries[:, 0]) * scale
+        return sizes
+
+
+def _without_noise(series: Series, exponent: float) -> tuple[Series, float]:
+    """Drops the powers below `exponent` that are only error, and that a derivative would make infinite.
+
+    Also gives the least error to report: 1 if a dropped power was too uncertain to call it zero.
+    """
+    powers, blocks, _ = series.peeled(exponent)
+    kept, doubt = [], 0.0
+    scale = max([0.0, *(p.size for p in powers), *(abs(b.factor) * np.abs(b.entries[:, 0]).max() for b in blocks)])
+    for power in powers:
+        noise = _noise(power)
+        if power.exponent > exponent - APART or abs(power.coefficient[0]) > SIGNIFICANT * noise:
+            kept.append(power)
+        elif noise > DOUBTFUL * scale:
+            doubt = 1.0
+    return Series(kept, blocks), doubt
+
+
+def _noise(power: Power) -> float:
+    return float(np.abs(power.coefficient[1:]).max()) + EPS * power.size

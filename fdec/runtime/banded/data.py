@@ -1,0 +1,224 @@
+"""Coefficients and right-hand sides as sums of tau^(k/d) times Chebyshev series, with a measured error."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebder, chebval, chebvander
+from scipy.linalg import lstsq
+
+from fdec.errors import UnsupportedError
+from fdec.runtime.domain import Domain
+from fdec.runtime.numbers import EPS, Array, scatter
+
+GOOD = 64 * EPS  # a relative error past which other ways to approximate are tried
+QUICK_SAMPLES, MOST_SAMPLES = 256, 8192
+FRAME_DENOMINATORS = (2, 3, 4, 5, 6, 8, 10, 12)
+FRAME_DEGREES = (2, 5, 8, 11, 15, 20, 28, 40, 56)
+QUICK_FRAME_COLUMNS, MOST_FRAME_COLUMNS = 48, 200
+CHECKS = np.concatenate([[0.0], 10.0 ** np.arange(-15, -1.5), 0.5 + 0.5 * scatter(16), [1.0]])
+NEAR_START = 1e-3
+
+Parts = tuple[tuple[float, Array], ...]
+
+
+@dataclass(frozen=True)
+class Split:
+    """A function as the sum over `parts` of tau^exponent times a Chebyshev series in 2 tau - 1.
+
+    `error` is relative to the largest value. `nudged` differs from `parts` by a typical error of that size.
+    """
+
+    parts: Parts
+    nudged: Parts
+    error: float = 0.0
+    settled: bool = True  # whether more samples would not help
+    worst: float = 1.0  # the tau at which the error is largest
+
+
+ONE = Split(((0.0, np.ones(1)),), ((0.0, np.ones(1)),))
+
+
+class Sampler:
+    """Evaluates tau^whole_power * function, which takes `root` too if it has more than one sheet."""
+
+    def __init__(self, function: Callable[..., Any], sheets: int | None, whole_power: int, domain: Domain) -> None:
+        self.function, self.whole_power, self.domain = function, whole_power, domain
+        self.takes_root, self.sheets = sheets is not None, sheets or 1
+
+    def representable(self, tau: Array) -> Array:
+        """Nearby distances t that are not rounded when the function adds them to the start."""
+        return self.domain.distance(self.domain.position(tau * self.domain.length))
+
+    def __call__(self, t: Array, sheet: int = 0) -> Array:
+        def root(power: float) -> Array:
+            return t**power * np.exp(2j * np.pi * (sheet * power % 1)) if sheet else t**power
+
+        with np.errstate(all="ignore"):
+            values = np.asarray(self.function(t, root) if self.takes_root else self.function(t))
+            values = values * (t / self.domain.length) ** self.whole_power
+        return values.real if np.iscomplexobj(values) and not values.imag.any() else values
+
+    def finite(self, t: Array) -> Array:
+        values = self(t)
+        if not np.isfinite(values).all():
+            where = self.domain.position(t[~np.isfinite(values)][0])
+            raise UnsupportedError(
+                f"A coefficient or right-hand side is not finite at {self.domain.variable} = {where:g}.",
+                "Give data that are finite inside the interval.",
+            )
+        return values
+
+
+class Approximation:
+    """The search for a split of one function, which is checked at `probes` as well as at points of its own."""
+
+    def __init__(self, sampler: Sampler, probes: Array, thrifty: bool) -> None:
+        self.sampler, self.thrifty, self.length = sampler, thrifty, sampler.domain.length
+        t = sampler.representable(np.concatenate([CHECKS, np.asarray(probes, float) / self.length]))
+        values = sampler(t)
+        # A function that is 0/0 at the start loses its digits near there.
+        keep = np.isfinite(values) if not np.isnan(values[0]) else t > NEAR_START * self.length
+        self.check_tau = t[keep] / self.length
+        self.check_values = values[keep] if np.isfinite(values[keep]).all() else sampler.finite(t[keep])
+
+    def best(self, q: int) -> Split:
+        """Tries the cheap ways first. `q` is the denominator that the equation has anyway."""
+        best = None
+        for split in self._candidates(q):
+            if best is None or split.error < best.error:
+                best = split
+            if best.error <= GOOD:
+                break
+        assert best is not None
+        return best
+
+    def _candidates(self, q: int) -> Iterator[Split]:
+        sheets, count = self.sampler.sheets, 32
+        while True:
+            split = self._interpolant(count, sheets) or self._interpolant(count, sheets := 1)
+            assert split is not None
+            yield split
+            if count <= QUICK_SAMPLES and (split.settled or count == QUICK_SAMPLES):
+                rooted = self.sampler.sheets > 1
+                if rooted or (not split.settled and split.worst < NEAR_START):
+                    yield from self._frame_fits([self.sampler.sheets] if rooted else self._denominators(q))
+            if split.settled or count >= (QUICK_SAMPLES if self.thrifty else MOST_SAMPLES // sheets):
+                return
+            count *= 2
+
+    def _interpolant(self, count: int, sheets: int) -> Split | None:
+        """Interpolates each smooth part at Chebyshev points. None if the other sheets cannot be evaluated."""
+        nodes = np.cos((np.arange(count) + 0.5) * (np.pi / (2 * count))) ** 2
+        t = self.sampler.representable(nodes)
+        tau, values = t / self.length, self.sampler.finite(t)
+        samples = values[None] if sheets == 1 else self._smooth_parts(t, values, sheets)
+        if samples is None:
+            return None
+        parts, settled, tail = [], True, 0.0
+        scale = max(np.abs(values).max(), np.abs(self.check_values).max())
+        for k, part in enumerate(samples):
+            if k and np.abs(part * tau ** (k / sheets)).max() <= 2 * EPS * scale:
+                continue
+            series = _chebyshev_coefficients(part)
+            if np.abs(tau - nodes).max() > 4 * EPS:
+                series -= _chebyshev_coefficients(2 * (tau - nodes) * chebval(2 * nodes - 1, chebder(series)))
+            kept = _chop(np.abs(series), max(scale, np.abs(part).max()))
+            if kept is None:
+                kept, settled = count // 2, False
+                tail += np.abs(series[kept:]).sum()
+            if kept:
+                parts.append((k / sheets, series[:kept]))
+        misfit = self._misfit(tuple(parts), tau, values)
+        error = max(misfit.max(), tail)
+        settled = settled and error <= 8 * misfit[:count].max() + 16 * EPS * scale
+        nudged = tuple((exponent, _nudged(series, error / len(parts))) for exponent, series in parts)
+        worst = np.concatenate([tau, self.check_tau])[misfit.argmax()]
+        if not parts and error:
+            parts, nudged = [(0.0, np.zeros(1))], ((0.0, np.full(1, error)),)
+        return Split(tuple(parts), nudged, error / scale if scale else 0.0, settled, worst)
+
+    def _smooth_parts(self, t: Array, values: Array, sheets: int) -> Array | None:
+        """On sheet j the part tau^(k/d) f_k gains the factor exp(2 pi i j k / d), so a Fourier transform finds it."""
+        try:
+            around = np.array([values, *(self.sampler(t, sheet) for sheet in range(1, sheets))])
+        except TypeError:  # a function that takes no complex numbers
+            return None
+        if not np.isfinite(around).all():
+            return None
+        parts = np.fft.fft(around, axis=0) / (sheets * (t / self.length) ** (np.arange(sheets)[:, None] / sheets))
+        return parts if np.iscomplexobj(values) else parts.real
+
+    def _denominators(self, q: int) -> list[int]:
+        divisors = [d for d in range(2, min(q, MOST_FRAME_COLUMNS // 4) + 1) if q % d == 0]
+        return sorted({*divisors, *FRAME_DENOMINATORS[: 3 if self.thrifty else None]})
+
+    def _frame_fits(self, denominators: list[int]) -> Iterator[Split]:
+        """For each denominator, fits of rising degree for as long as they gain quickly."""
+        for d in denominators:
+            last = math.inf
+            for degree in FRAME_DEGREES:
+                if d * (degree + 1) > (QUICK_FRAME_COLUMNS if self.thrifty else MOST_FRAME_COLUMNS):
+                    break
+                split = self._frame_fit(d, degree)
+                if split.error < math.sqrt(EPS):  # a poorer fit is not worth a larger q
+                    yield split
+                if split.error > last / 2 and degree > 15:
+                    break
+                last = split.error
+
+    def _frame_fit(self, d: int, degree: int) -> Split:
+        """Least squares in the functions tau^(k/d) T_j. They are nearly dependent, so the rank is cut at rounding."""
+        count = 2 * d * (degree + 1)
+        nodes = np.cos((np.arange(count) + 0.5) * (np.pi / (2 * count))) ** 2
+        t = self.sampler.representable(np.concatenate([nodes, nodes**d]))
+        t = t[t > self.check_tau.min() * self.length]
+        tau, values = t / self.length, self.sampler.finite(t)
+        exponents = np.arange(d) / d
+        frame = (tau[:, None, None] ** exponents[:, None] * chebvander(2 * tau - 1, degree)[:, None]).reshape(
+            len(t), -1
+        )
+        fit, noise = lstsq(frame, np.column_stack([values, scatter(len(t))]), cond=EPS, lapack_driver="gelsy")[0].T
+        fit = fit + lstsq(frame, values - frame @ fit, cond=EPS, lapack_driver="gelsy")[0]
+        parts = tuple(zip(exponents.tolist(), fit.reshape(d, -1), strict=True))
+        error = self._misfit(parts, tau, values).max()
+        nudged = tuple(zip(exponents.tolist(), (fit + error * noise).reshape(d, -1), strict=True))
+        return Split(parts, nudged, error / np.abs(values).max())
+
+    def _misfit(self, parts: Parts, tau: Array, values: Array) -> Array:
+        """The error at the samples, then at the check points."""
+        tau, values = np.concatenate([tau, self.check_tau]), np.concatenate([values, self.check_values])
+        return np.abs(values - sum(tau**exponent * chebval(2 * tau - 1, series) for exponent, series in parts))
+
+
+def _chebyshev_coefficients(values: Array) -> Array:
+    """The interpolant through values at the zeros of T_n, from the right end to the left."""
+    if np.iscomplexobj(values):
+        return _chebyshev_coefficients(values.real) + 1j * _chebyshev_coefficients(values.imag)
+    count = len(values)
+    spectrum = np.fft.rfft(np.concatenate([values, values[::-1]]))[:count]
+    series = (spectrum * np.exp(-0.5j * np.pi / count * np.arange(count))).real / count
+    series[0] /= 2
+    return series
+
+
+def _chop(sizes: Array, scale: float) -> int | None:
+    """How many coefficients stand above rounding, or above a plateau of noise. None if they are still falling."""
+    count = len(sizes)
+    third, fourth = sizes[count // 2 : 3 * count // 4], sizes[3 * count // 4 :]
+    flat = fourth.mean() >= 0.3 * third.mean() and third.max() <= (1e-13 if count < 128 else 1e-8) * scale
+    if not flat and fourth.max() > EPS * scale:
+        return None
+    noise = max(third.max(), fourth.max()) if flat else fourth.max()
+    above = np.flatnonzero(sizes > max(2 * noise, EPS * scale / 2))
+    return int(above[-1]) + 1 if len(above) else 0
+
+
+def _nudged(series: Array, error: float) -> Array:
+    """The series plus a rough one of about this size, a little longer to stand for what was chopped."""
+    count = len(series) + (2 if len(series) > 3 else 0)
+    nudged = (np.sign(scatter(count)) * (error / math.sqrt(count))).astype(series.dtype)
+    nudged[: len(series)] += series
+    return nudged

@@ -1,0 +1,168 @@
+"""A system as infinitely many linear equations, and their finite sections.
+
+The unknowns are the multiples c_j of the free terms, then the interleaved coefficients of the rest w.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fdec.errors import ArgumentError, IllPosedError, UnsupportedError
+from fdec.runtime.banded.block import Block
+from fdec.runtime.banded.limits import MOST_PATHS, Cost, common_denominator
+from fdec.runtime.banded.matrix import AlmostBanded, Band
+from fdec.runtime.banded.operators import Setting
+from fdec.runtime.banded.series import Power, Series, plain
+from fdec.runtime.banded.space import Space
+from fdec.runtime.banded.system import Condition, System
+from fdec.runtime.domain import Domain
+from fdec.runtime.numbers import EPS, Array
+
+CHUNK = 4096  # degrees assembled at a time, so that the work stays in the cache
+UNIT = Series([Power(0.0, 1.0, 1.0)], [])
+
+Placed = list[tuple[int, int, Block]]  # row, column and block, as Band.add_block takes them
+
+
+class Equations:
+    """All that does not depend on the number of coefficients."""
+
+    def __init__(self, system: System, domain: Domain, probes: Array, thrifty: bool) -> None:
+        start, operator = system.start, system.operator
+        if len(system.conditions) != len(start.free):
+            raise ArgumentError("The conditions do not match the free terms.", "Give one condition for each.")
+        exponents = [start.rest, *operator.exponents(), *(p for terms in (start.known, *start.free) for _, p in terms)]
+        exponents += system.forcing.exponents() if system.forcing else ()
+        self.system, self.extra = system, len(start.free)
+        self.setting = setting = Setting(domain, probes, thrifty, common_denominator(exponents, thrifty))
+
+        reach = operator.reach(setting)
+        if not reach.paths:
+            raise IllPosedError("The equation is singular, with no unique solution: every term is zero.", "Check it.")
+        if max(reach.paths, system.forcing.reach(setting).paths if system.forcing else 0) > MOST_PATHS:
+            raise UnsupportedError("The operators are nested too deeply.", 'Use method="panels".')
+        if found := [exponent for split in setting.splits.values() for exponent, _ in split.parts if exponent]:
+            setting.q = common_denominator([1 / setting.q, *found], thrifty)
+        self.q = q = setting.q
+        self.cost = Cost(q, round(q * (reach.highest - reach.lowest)), reach.paths, reach.banded)
+
+        # The top derivative raises alpha to [0, 1), and every other term is converted up to there.
+        self.domain = Space(q, round(q * start.rest), -round(q * reach.order))
+        self.range = Space(q, round(q * (start.rest + reach.lowest)), 0)
+        if min(self.range.beta0, self.domain.beta0, self.domain.beta0 + self.domain.alpha0) <= -q:
+            raise UnsupportedError("A term of the equation is not integrable at the start.", 'Try method="panels".')
+
+        self.known = Series.of_powers(start.known, domain.length)
+        free = [Series.of_powers(terms, domain.length) for terms in start.free]
+        # Pivoting compares columns, so the free terms are scaled to the size of a basis function.
+        self.free_scales = [1 / max(power.size for power in series.powers) for series in free]
+        self.free = [series.scaled(scale) for series, scale in zip(free, self.free_scales, strict=True)]
+        self.right = self._residual(self.known, setting)
+        self.free_columns = [
+            np.trim_zeros(self.range.coefficients(operator.apply(series, setting), setting.slack), "b")
+            for series in self.free
+        ]
+        self.values = [plain(c.value) - self._measured(c, self.known, setting) for c in system.conditions]
+        self.free_rows = [
+            [self._weight(c, j) + self._measured(c, series, setting) for j, series in enumerate(self.free)]
+            for c in system.conditions
+        ]
+
+    def section(self, n: int) -> tuple[AlmostBanded, Array]:
+        """The factored matrix and the right-hand side, with n coefficients in each basis."""
+        size, step = self.q * n, CHUNK if self.cost.banded else n
+        placed = self._placed(range(min(n, step)))
+        dense = [
+            self._condition_row(c, free, n) for c, free in zip(self.system.conditions, self.free_rows, strict=True)
+        ]
+        arrays = [self.right, *self.free_columns, *dense, *(block.entries for _, _, block in placed)]
+        numbers = [*self.values, *(block.factor for _, _, block in placed)]
+        real = all(a.dtype.kind == "f" for a in arrays) and not any(isinstance(x, complex) for x in numbers)
+        dtype = float if real else complex
+
+        band = Band(size, self.extra, *self._extent(placed, size), dtype)
+        for j, values in enumerate(self.free_columns):
+            band.add_column(j, values)
+        for first in range(0, n, step):
+            for row, column, block in self._placed(range(first, min(n, first + step))) if first else placed:
+                band.add_block(block, row, column, self.q, first)
+        matrix = AlmostBanded(band, np.array(dense, dtype).reshape(self.extra, size + self.extra))
+        return matrix, self._stacked(self.right, self.values, size, dtype)
+
+    def bandwidths(self) -> tuple[int, int]:
+        """Lower and upper, of the operator on w. A lower-banded one has no upper limit, and gives that of n = 32."""
+        offsets = [
+            offset for row, column, block in self._placed(range(32)) for offset in self._offsets(row, column, block)
+        ]
+        return max(0, self.extra - min(offsets)), max(0, max(offsets) - self.extra)
+
+    def functions(self, x: Array, known: bool = True) -> Series:
+        """The functions that the columns of x stand for. If `known`, the first includes the known terms."""
+        first = np.zeros(x.shape[1])
+        first[0] = 1
+        powers = [Power(p.exponent, p.coefficient * first, p.size) for p in self.known.powers if known]
+        for series, c in zip(self.free, x[: self.extra], strict=True):
+            powers += [Power(p.exponent, p.coefficient * c, p.size * abs(c[0])) for p in series.powers]
+        return Series(powers, self.domain.blocks(x[self.extra :]))
+
+    def nudged_residual(self, x: Array) -> Array:
+        """What x leaves of the equations when the data, the weights and the points are off by their likely errors."""
+        setting, u = self.setting.with_nudges(), Series(self.known.powers, self.domain.blocks(x[self.extra :, None]))
+        for series, c in zip(self.free, x[: self.extra].tolist(), strict=True):
+            u = u.plus(series.scaled(c))
+        values = [
+            plain(c.value) - self._measured(c, u, setting) - sum(self._weight(c, j) * x[j] for j in range(self.extra))
+            for c in self.system.conditions
+        ]
+        return self._stacked(self._residual(u, setting), values, len(x) - self.extra, x.dtype)
+
+    def _residual(self, u: Series, setting: Setting) -> Array:
+        residual = self.system.operator.apply(u, setting).scaled(-1.0)
+        if self.system.forcing:
+            forcing = self.system.forcing.apply(UNIT, setting)
+            residual = residual.plus(forcing.scaled(1 - EPS / 2 if setting.nudged else 1.0))
+        return self.range.coefficients(residual, setting.slack)
+
+    def _stacked(self, right: Array, values: list[Any], size: int, dtype: Any) -> Array:
+        stacked = np.zeros(size + self.extra, dtype)
+        stacked[: min(size, len(right))] = right[:size]
+        if values:
+            stacked[size:] = np.hstack(values)
+        return stacked
+
+    def _placed(self, degrees: range) -> Placed:
+        """The images of the basis functions of these degrees, in the range's bases."""
+        placed = []
+        for column, (beta, s) in enumerate(self.domain.bases, self.extra):
+            basis = Series([], [Block.identity(beta, s, degrees)], known=False)
+            for block in self.system.operator.apply(basis, self.setting).blocks:
+                row, converted = self.range.placed(block)
+                placed.append((row, column, converted))
+        return placed
+
+    def _offsets(self, row: int, column: int, block: Block) -> tuple[int, int]:
+        """The least and greatest j - i among the entries of a block that starts at degree 0."""
+        width = block.entries.shape[1]
+        lowest = 1 - width if block.lowest is None else block.lowest
+        return column - row - self.q * (block.all_degrees - width), column - row - self.q * lowest
+
+    def _extent(self, placed: Placed, size: int) -> tuple[int, int]:
+        """The bandwidths of the section, with the free columns in front."""
+        offsets = [0, self.extra, *(j + 1 - len(values) for j, values in enumerate(self.free_columns))]
+        offsets += [offset for row, column, block in placed for offset in self._offsets(row, column, block)]
+        upper = max(offsets) if self.cost.banded else math.inf
+        return min(-min(offsets), size - 1), int(min(upper, size + self.extra - 1))
+
+    def _weight(self, condition: Condition, j: int) -> complex:
+        return plain(condition.free[j]) * self.free_scales[j] if len(condition.free) else 0.0
+
+    def _measured(self, condition: Condition, u: Series, setting: Setting) -> Any:
+        """The sum of the condition's terms, for each function in `u`."""
+        length = setting.domain.length * (1 + EPS if setting.nudged else 1)
+        return sum(plain(w) * operator.apply(u, setting).at(t / length) for w, t, operator in condition.terms)
+
+    def _condition_row(self, condition: Condition, free: list[Any], n: int) -> Array:
+        bases = [Series([], [Block.identity(beta, s, range(n))], known=False) for beta, s in self.domain.bases]
+        parts = [self._measured(condition, basis, self.setting) + np.zeros(n) for basis in bases]
+        return np.hstack([*free, np.column_stack(parts).ravel()])

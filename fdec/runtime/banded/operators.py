@@ -1,0 +1,227 @@
+"""The operators that generated code writes an equation in. Building one does no work."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from fdec.errors import UnsupportedError
+from fdec.runtime.banded.data import ONE, Approximation, Sampler, Split
+from fdec.runtime.banded.limits import common_denominator
+from fdec.runtime.banded.series import Series, plain
+from fdec.runtime.domain import Domain
+from fdec.runtime.numbers import EPS, Array, is_whole
+
+NUDGES = (1 + EPS, 1 - EPS, 1.0, 1 - EPS, 1 + EPS)
+CANCELLED = 1e-10  # what may be left of terms that cancel, over their size
+HIGHEST_WEIGHT = 12  # the rest of a higher power is treated as a smooth factor
+THRIFTY_DATA_ERROR = 1e-9
+
+
+@dataclass
+class Setting:
+    """What operators need to act in one solve. If `nudged`, every input is off by as much as it may truly be."""
+
+    domain: Domain
+    probes: Array
+    thrifty: bool
+    q: int = 1
+    nudged: bool = False
+    splits: dict["M", Split] = field(default_factory=dict)
+
+    def with_nudges(self) -> "Setting":
+        return replace(self, nudged=True)
+
+    @property
+    def data_error(self) -> float:
+        return max((split.error for split in self.splits.values()), default=0.0)
+
+    @property
+    def slack(self) -> float:
+        """How exactly powers that should cancel must do so."""
+        return math.inf if self.nudged else max(CANCELLED, 1e4 * self.data_error)
+
+
+class Reach(NamedTuple):
+    """What an operator does, found without applying it.
+
+    It takes tau^p to powers from p + lowest to p + highest, by way of `paths` products of its factors.
+    """
+
+    order: float
+    lowest: float
+    highest: float
+    paths: int = 1
+    banded: bool = True
+
+
+NOWHERE = Reach(-math.inf, math.inf, -math.inf, 0)
+
+
+class Operator:
+    """A linear operator on functions of t. Combine them with +, -, @ and multiplication by a number."""
+
+    __array_ufunc__ = None  # so that a numpy scalar on the left defers to __rmul__
+
+    def apply(self, series: Series, setting: Setting) -> Series:
+        raise NotImplementedError
+
+    def reach(self, setting: Setting) -> Reach:
+        raise NotImplementedError
+
+    def exponents(self) -> Iterator[float]:
+        """Every order, power and declared root."""
+        raise NotImplementedError
+
+    def _terms(self) -> tuple[tuple[complex, "Operator"], ...]:
+        return ((1.0, self),)
+
+    def __add__(self, other: "Operator") -> "Operator":
+        return _Sum(self._terms() + other._terms()) if isinstance(other, Operator) else NotImplemented
+
+    def __sub__(self, other: "Operator") -> "Operator":
+        return self + -other
+
+    def __neg__(self) -> "Operator":
+        return self * -1
+
+    def __mul__(self, number: complex) -> "Operator":
+        if isinstance(number, Operator):
+            return NotImplemented
+        number = plain(number)
+        return _Sum(tuple((number * weight, term) for weight, term in self._terms() if number))
+
+    __rmul__ = __mul__
+
+    def __matmul__(self, inner: "Operator") -> "Operator":
+        return _Product(self, inner) if isinstance(inner, Operator) else NotImplemented
+
+
+@dataclass(eq=False)
+class _Sum(Operator):
+    terms: tuple[tuple[complex, Operator], ...]
+
+    def _terms(self) -> tuple[tuple[complex, Operator], ...]:
+        return self.terms
+
+    def apply(self, series: Series, setting: Setting) -> Series:
+        total = Series([], [], series.known)
+        for k, (weight, term) in enumerate(self.terms):
+            nudge = NUDGES[k % len(NUDGES)] if setting.nudged else 1.0
+            total = total.plus(term.apply(series, setting).scaled(weight * nudge))
+        return total
+
+    def reach(self, setting: Setting) -> Reach:
+        order, lowest, highest, paths, banded = zip(NOWHERE, *(t.reach(setting) for _, t in self.terms), strict=True)
+        return Reach(max(order), min(lowest), max(highest), sum(paths), all(banded))
+
+    def exponents(self) -> Iterator[float]:
+        for _, term in self.terms:
+            yield from term.exponents()
+
+
+@dataclass(eq=False)
+class _Product(Operator):
+    outer: Operator
+    inner: Operator
+
+    def apply(self, series: Series, setting: Setting) -> Series:
+        return self.outer.apply(self.inner.apply(series, setting), setting)
+
+    def reach(self, setting: Setting) -> Reach:
+        a, b = self.outer.reach(setting), self.inner.reach(setting)
+        paths, banded = a.paths * b.paths, a.banded and b.banded
+        return Reach(a.order + b.order, a.lowest + b.lowest, a.highest + b.highest, paths, banded) if paths else NOWHERE
+
+    def exponents(self) -> Iterator[float]:
+        yield from self.outer.exponents()
+        yield from self.inner.exponents()
+
+
+@dataclass(eq=False)
+class _Differintegral(Operator):
+    order: float
+    caputo: bool = False
+
+    def apply(self, series: Series, setting: Setting) -> Series:
+        if self.order == 0:
+            return series
+        return series.differintegral(self.order, self.caputo, setting.domain.length, setting.slack)
+
+    def reach(self, setting: Setting) -> Reach:
+        return Reach(self.order, -self.order, -self.order)
+
+    def exponents(self) -> Iterator[float]:
+        yield self.order
+
+
+def D(order: float) -> Operator:
+    """The Riemann-Liouville derivative, which for a whole order is the ordinary one."""
+    return _Differintegral(float(order))
+
+
+def C(order: float) -> Operator:
+    """The Caputo derivative."""
+    return _Differintegral(float(order), caputo=order > 0)
+
+
+def Q(order: float) -> Operator:
+    """The Riemann-Liouville integral."""
+    return _Differintegral(-float(order))
+
+
+def E(order: float) -> Operator:
+    """The identity, written as the conversion into the range of a derivative this many orders higher.
+
+    Every term is converted to the equation's range when it is assembled, so `order` is there for the reader.
+    """
+    return _Differintegral(0.0)
+
+
+@dataclass(eq=False)
+class M(Operator):
+    """Multiplication by t^power * function(t), or by the power alone if `function` is None.
+
+    If `roots` lists exponents the call is `function(t, root)`, and the function takes each t^p from `root(p)`.
+    """
+
+    function: Callable[..., Any] | None
+    power: float = 0
+    roots: tuple[float, ...] = ()
+
+    def apply(self, series: Series, setting: Setting) -> Series:
+        split, total = self._split(setting), Series([], [], series.known)
+        for exponent, chebyshev in split.nudged if setting.nudged else split.parts:
+            total = total.plus(series.times(self._weight + exponent, chebyshev))
+        return total.scaled(setting.domain.length ** float(self.power))
+
+    def reach(self, setting: Setting) -> Reach:
+        spans = [(self._weight + exponent, len(series) - 1) for exponent, series in self._split(setting).parts]
+        if not spans:
+            return NOWHERE
+        banded = all(power >= 0 and is_whole(power) for power, _ in spans)
+        return Reach(0.0, spans[0][0], max(power + degree for power, degree in spans), len(spans), banded)
+
+    def exponents(self) -> Iterator[float]:
+        yield self.power
+        yield from self.roots
+
+    @property
+    def _folded(self) -> int:
+        return max(0, math.floor(self.power) - HIGHEST_WEIGHT)
+
+    @property
+    def _weight(self) -> float:
+        return float(self.power) - self._folded
+
+    def _split(self, setting: Setting) -> Split:
+        if self.function is None and not self._folded:
+            return ONE
+        if self not in setting.splits:
+            sheets = common_denominator(self.roots, setting.thrifty) if self.roots and self.function else None
+            sampler = Sampler(self.function or (lambda t: 1.0), sheets, self._folded, setting.domain)
+            split = Approximation(sampler, setting.probes, setting.thrifty).best(setting.q)
+            if setting.thrifty and (split.error > THRIFTY_DATA_ERROR or not split.settled):
+                raise UnsupportedError("The data are not smooth enough for one short series.", 'Use method="panels".')
+            setting.splits[self] = split
+        return setting.splits[self]

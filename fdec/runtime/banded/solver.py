@@ -1,0 +1,194 @@
+"""Chooses the number of coefficients, solves, and says how good the answer is."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from fdec.errors import SolveError, UnsupportedError
+from fdec.runtime.banded import limits
+from fdec.runtime.banded.curve import BandedCurve
+from fdec.runtime.banded.equations import Equations
+from fdec.runtime.banded.matrix import nonzeros
+from fdec.runtime.banded.section import Section, significant_degrees
+from fdec.runtime.banded.singular import refuse_if_singular
+from fdec.runtime.banded.system import System
+from fdec.runtime.curve import Outcome
+from fdec.runtime.domain import Domain
+from fdec.runtime.numbers import EPS, Array
+
+FIRST_N = 24
+THRIFTY_N = 64  # a fractional initial-value problem that needs more is cheaper on panels, and usually cancels
+CORNER = 120  # rows kept for the picture of the matrix
+
+
+def solve(
+    system: System, domain: Domain, probes: Array, tol: float = 1e-12, n: int | None = None, thrifty: bool = False
+) -> Outcome:
+    """Solves with n coefficients in each basis, or if n is None with as many as it takes.
+
+    The data's approximations are checked at the distances `probes`. If `thrifty`, the caller has another method,
+    and a problem that would be slow here is refused at once.
+    """
+    with _within_range():
+        equations = Equations(system, domain, probes, thrifty and n is None)
+        if n is not None:
+            _check_size(equations, n, limits.MOST_WORK)
+        best, truncation = _adapt(equations, tol, n)
+        samples = [best.error_samples()]
+        if truncation is not None:
+            samples.append(truncation[:, None])
+        section = best
+        if n is not None:
+            # The adaptive solution shows what this n leaves out.
+            section = Section(equations, n)
+            section.refine()
+            samples.append(_difference(equations, section.x, best.x)[:, None])
+        curve = BandedCurve(equations.functions(_columns(equations, section.x, samples, best.x)), domain)
+    matrix = section.matrix
+    corner = matrix.rows[:CORNER] != 0, matrix.dense[:, : CORNER + matrix.extra] != 0
+    shortfall = _shortfall(equations, curve, section.n, best.n, truncation is None) if not curve.error <= tol else ""
+    return Outcome(
+        (curve,), section.n, _summary(equations, section), shortfall, partial(nonzeros, *corner, matrix.lower)
+    )
+
+
+def describe(system: System, domain: Domain, probes: Array) -> dict[str, str]:
+    """The spaces, the matrix and the solver, by heading."""
+    with _within_range():
+        equations = Equations(system, domain, probes, thrifty=False)
+        _check_size(equations, 32, limits.MOST_WORK)
+        lower, upper = equations.bandwidths()
+    extra, banded = equations.extra, equations.cost.banded
+    rows = f", with {extra} dense row{'s' if extra > 1 else ''} for the conditions" if extra else ""
+    return {
+        "q": str(equations.q),
+        "domain space": str(equations.domain),
+        "range space": str(equations.range),
+        "bandwidths": f"({lower}, {upper if banded else 'full'})",
+        "structure": _structure(equations) + rows,
+        "solver": "LAPACK's banded LU"
+        + (" and a Schur complement" if extra else "")
+        + f", in {'O(N)' if banded else 'O(N^2)'} operations",
+    }
+
+
+def bandwidths(system: System, domain: Domain) -> tuple[int, int]:
+    """The lower and upper bandwidths of the interleaved operator, without the conditions."""
+    with _within_range():
+        return Equations(system, domain, np.empty(0), thrifty=False).bandwidths()
+
+
+@contextmanager
+def _within_range() -> Iterator[None]:
+    """Overflow in an array shows in the result, which is checked. In a Python float it raises."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except (OverflowError, ZeroDivisionError):
+        raise UnsupportedError(
+            "The powers of the interval's length are beyond the range of floating point.", "Rescale the variable."
+        ) from None
+
+
+def _check_size(equations: Equations, n: int, work: float) -> None:
+    if equations.cost.allows(n, work):
+        return
+    largest = equations.cost.largest(work)
+    raise UnsupportedError(
+        f"The banded system, with {n} coefficients in each of {equations.q} bases, is too large.",
+        (f"Keep n to {largest} or less, or use" if largest >= _first_n(equations) else "Use") + ' method="panels".',
+    )
+
+
+def _first_n(equations: Equations) -> int:
+    """Enough to hold the right-hand side, and a tail as long as the band is wide."""
+    width = equations.cost.lower // equations.q
+    return max(FIRST_N, len(equations.right) // equations.q + width + 4, 2 * width + 8)
+
+
+def _adapt(equations: Equations, tol: float, fixed: int | None) -> tuple[Section, Array | None]:
+    """Doubles n until the coefficients fall to rounding. If they never do, also gives the last change in x."""
+    thrifty, n = equations.setting.thrifty, _first_n(equations)
+    work, most = limits.ADAPTIVE_WORK, limits.ADAPTIVE_UNKNOWNS // equations.q
+    if thrifty:
+        work = limits.THRIFTY_BOUNDARY_WORK if equations.extra else limits.THRIFTY_WORK
+        if equations.q > 1 and not equations.extra:
+            most = max(THRIFTY_N, 2 * n)
+    elif fixed is not None and 2 * fixed > most:
+        work, most = limits.MOST_WORK, 2 * fixed
+    _check_size(equations, n, work if thrifty else limits.MOST_WORK)
+
+    section, coarser = Section(equations, n), None
+    while (tail := section.tail()) > EPS and 2 * n <= most and equations.cost.allows(2 * n, work):
+        n *= 2
+        section, coarser = Section(equations, n), section.x
+    if thrifty and not tail <= max(tol, EPS):
+        raise SolveError(f"One series does not converge within {n} terms.", 'Use method="panels".')
+    section.refine()
+    if tail <= math.sqrt(EPS):
+        refuse_if_singular(section)
+    if section.matrix.exactly_singular:
+        raise SolveError("The conditions do not determine the solution in floating point.", 'Try method="panels".')
+    if tail <= EPS:
+        return section, None
+    return section, _difference(equations, section.x, Section(equations, n // 2).x if coarser is None else coarser)
+
+
+def _difference(equations: Equations, x: Array, y: Array) -> Array:
+    x, y = _trimmed(equations, x), _trimmed(equations, y)
+    difference = np.zeros(max(len(x), len(y)), x.dtype)
+    difference[: len(x)] = x
+    difference[: len(y)] -= y
+    return difference
+
+
+def _trimmed(equations: Equations, x: Array) -> Array:
+    return x[: equations.extra + equations.q * significant_degrees(x[equations.extra :], equations.q)]
+
+
+def _columns(equations: Equations, x: Array, samples: list[Array], best: Array) -> Array:
+    """x, then the last coefficients kept of the best solution, which stand for those after, then the samples."""
+    kept = _trimmed(equations, best)
+    x = kept if x is best else _trimmed(equations, x)
+    width = 2 + sum(sample.shape[1] for sample in samples)
+    columns = np.zeros((max(len(x), *map(len, samples)), width), x.dtype)
+    columns[: len(x), 0] = x
+    last = slice(len(kept) - 2 * equations.q, len(kept))
+    columns[last, 1] = kept[last]
+    at = 2
+    for sample in samples:
+        columns[: len(sample), at : at + sample.shape[1]] = sample
+        at += sample.shape[1]
+    return columns
+
+
+def _structure(equations: Equations) -> str:
+    return "lower-banded" if not equations.cost.banded else "almost banded" if equations.extra else "banded"
+
+
+def _summary(equations: Equations, section: Section) -> str:
+    bases = "1 basis" if equations.q == 1 else f"each of {equations.q} bases"
+    return f"{section.n} coefficients in {bases}; the system is {_structure(equations)}"
+
+
+def _shortfall(equations: Equations, curve: BandedCurve, n: int, needed: int, converged: bool) -> str:
+    """The likeliest reason for the error."""
+    data_error = equations.setting.data_error
+    if curve.cancellation > 100 and 100 * EPS * curve.cancellation >= min(curve.error, 1):
+        return (
+            f"The solution's parts are {curve.cancellation:.0e} times its size and cancel, which more coefficients "
+            'cannot mend. Use method="panels".'
+        )
+    if data_error > 1e-13 and 1e3 * data_error >= min(curve.error, 1):
+        return f'The data could be approximated only to {data_error:.0e}: they are not smooth. Use method="panels".'
+    if not converged:
+        return f'The series is truncated: it has not converged at {needed} coefficients. Use method="panels".'
+    if n < needed:
+        return f"The series is truncated at n = {n}. Raise n to about {needed}, or leave it out."
+    return (
+        "The problem is ill-conditioned in this basis: rounding errors are magnified, as by a growing mode, a near "
+        'resonance or a derivative of the data. Try method="panels".'
+    )

@@ -47,10 +47,15 @@ class Equations:
         self.q = q = setting.q
         self.cost = Cost(q, round(q * (reach.highest - reach.lowest)), reach.paths, reach.banded)
 
-        # The top derivative raises alpha to [0, 1), and every other term is converted up to there.
-        self.domain = Space(q, round(q * start.rest), -round(q * reach.order))
-        self.range = Space(q, round(q * (start.rest + reach.lowest)), 0)
-        if min(self.range.beta0, self.domain.beta0, self.domain.beta0 + self.domain.alpha0) <= -q:
+        # In w, alpha starts in (-1, 0], where coefficients are the size of values; the top derivative raises it, as in
+        # the ultraspherical method. Making alpha + beta whole in the first basis gives the narrowest band.
+        beta0, order = round(q * start.rest), round(q * reach.order)
+        alpha0 = -(beta0 % q)
+        while alpha0 + beta0 < 0 or alpha0 + order <= -q:
+            alpha0 += q
+        self.domain = Space(q, beta0, alpha0)
+        self.range = Space(q, beta0 + round(q * reach.lowest), alpha0 + order)
+        if min(self.range.beta0, beta0, self.range.beta0 + self.range.alpha0) <= -q:
             raise UnsupportedError("A term of the equation is not integrable at the start.", 'Try method="panels".')
 
         self.known = Series.of_powers(start.known, domain.length)

@@ -1,0 +1,172 @@
+"""The model, put together from the statements."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from fdec.errors import ArgumentError, FdecError, IllPosedError, ParseError
+from fdec.symbolic.model import Model, Relation
+from fdec.symbolic.nodes import Integral, Operator
+from fdec.symbolic.reading import domain
+from fdec.symbolic.reading.advice import hint
+from fdec.symbolic.reading.algebra import POINT_VALUE, UNKNOWN, VARIABLE, Algebra
+from fdec.symbolic.reading.answers import Guess, parse_guess, read_answers
+from fdec.symbolic.reading.definitions import Definitions
+from fdec.symbolic.reading.expressions import Reader
+from fdec.symbolic.reading.outline import Claim, outline_of
+from fdec.symbolic.reading.roles import Roles, assign_roles
+from fdec.symbolic.reading.scope import Quantity, Scope
+from fdec.syntax.spelling import canonical_name
+from fdec.syntax.tree import Program
+
+_MOST_NAMES_SHOWN = 12
+_WHAT_UNKNOWNS_ARE = (
+    "An unknown is an undefined name under an operator or a prime, in a condition, or alone on the left of an equation."
+)
+
+
+class _Read(NamedTuple):
+    relation: Relation
+    claim: Claim
+    points: domain.Points
+    is_equation: bool
+
+
+def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = None) -> Model:
+    """What the text says. `params` gives numbers or functions for names, and `guess` adds `guess:` lines."""
+    outline, source, params, guesses = outline_of(tree), tree.source, _by_canonical_name(params), parse_guess(guess)
+    roles = assign_roles(outline, params, [answer.value for _, answer in guesses])
+    variable, unknowns = sp.Symbol(roles.variable), [sp.Symbol(name) for name in roles.unknowns]
+    scope = Scope(Algebra(source, variable, unknowns), roles.own_names, outline.choices.get("side"))
+    scope.meanings = {roles.variable: Quantity(variable)} | {each.name: Quantity(each, True) for each in unknowns}
+    definitions = Definitions(scope, roles.definitions, params)
+    ends = domain.read_interval(scope, outline.interval) if outline.interval else None
+    scope.start = ends[scope.side == "right"] if ends else None
+    if not unknowns:
+        raise _no_equation(scope, roles)
+
+    statements = [_read_claim(scope, claim) for claim in roles.relations]
+    equations = [each for each in statements if each.is_equation]
+    conditions = [each for each in statements if not each.is_equation]
+    _check_counts(scope, roles, equations)
+    ends = ends or domain.implied_interval(scope, [point for each in conditions for point in each.points])
+    domain.check_points(scope, ends, [point for each in statements for point in each.points])
+    exact, guessed = (
+        read_answers(scope, [(source, answer) for answer in outline.answers[setting]], roles.unknowns, setting)
+        for setting in ("exact", "guess")
+    )
+    guessed |= read_answers(scope, guesses, roles.unknowns, "guess")
+    return Model(
+        text=source.text,
+        variable=variable,
+        interval=ends,
+        side=domain.side_of(scope, ends),
+        derivative=outline.choices.get("derivative"),
+        unknowns=_in_order_of_equations(scope, unknowns, equations),
+        equations=tuple(each.relation for each in equations),
+        conditions=tuple(each.relation for each in conditions),
+        parameters=tuple(definitions.parameters),
+        supplied=tuple(definitions.supplied),
+        exact=tuple(exact.items()),
+        guess=tuple(guessed.items()),
+        notes=tuple(scope.notes),
+    )
+
+
+def _by_canonical_name(params: Mapping[str, Any] | None) -> dict[str, Any]:
+    params = {} if params is None else params
+    if not isinstance(params, Mapping) or not all(isinstance(key, str) and key for key in params):
+        raise ArgumentError("params must map names to values.", 'Write it as in params={"k": 3}.')
+    renamed = {canonical_name(key): value for key, value in params.items()}
+    if len(renamed) < len(params):
+        raise ArgumentError("params gives one name under two spellings.", "Keep one of them.")
+    return renamed
+
+
+def _read_claim(scope: Scope, claim: Claim) -> _Read:
+    algebra, source, terminals = scope.algebra, scope.source, len(scope.terminals)
+    for as_condition in (True, False):
+        del scope.terminals[terminals:]
+        reader = Reader(scope, as_condition)
+        expression = algebra.add([reader.sum(claim.left), -reader.sum(claim.right)], claim.at)
+        holds = algebra.holds(expression, claim.at)
+        if not (reader.presumed and holds & (UNKNOWN | VARIABLE)):
+            break
+    algebra.charge(expression, claim.at)
+    place = source.place(claim.at)
+    if not holds & (UNKNOWN | POINT_VALUE):
+        remedy = f"Remove it, or check its names. {_WHAT_UNKNOWNS_ARE}"
+        raise source.error(claim.at, "No unknown is left in this statement.", remedy)
+    if holds & VARIABLE and not holds & UNKNOWN:
+        cause = f"This condition depends on {scope.variable}."
+        raise source.error(claim.at, cause, "Give each function in it a point, as in u(0) = f(0).")
+    if holds & UNKNOWN and holds & POINT_VALUE:
+        scope.note(f"The equation on line {place.line} holds an unknown's value at a point. For a product write *.")
+    return _Read(Relation(expression, claim.text, place), claim, reader.points, bool(holds & UNKNOWN))
+
+
+def _no_equation(scope: Scope, roles: Roles) -> FdecError:
+    """A statement that was meant as the equation has a fault of its own more often than not, and that comes first."""
+    cause, remedy = "The text has no equation with an unknown.", _WHAT_UNKNOWNS_ARE
+    for claim in roles.relations:
+        try:
+            Reader(scope, True).sum(claim.left), Reader(scope, True).sum(claim.right)
+        except FdecError as fault:
+            if not fault.cause.endswith("is not defined."):
+                return fault
+    claims = [claim.at for claim in roles.relations] + [definition.at for definition in roles.definitions]
+    return ParseError(cause, remedy, scope.source.place(claims[0] if claims else 0))
+
+
+def _check_counts(scope: Scope, roles: Roles, equations: list[_Read]) -> None:
+    source, names = scope.source, list(roles.unknowns)
+    if not equations:
+        raise source.error(roles.relations[0].at, "The text has no equation, only conditions.", "Add the equation.")
+    if len(equations) == len(names) == 1:
+        return
+    shown = ", ".join(names[:_MOST_NAMES_SHOWN]) + ", ..." * (len(names) > _MOST_NAMES_SHOWN)
+    cause = f"The text has {_counted(len(equations), 'equation')} but {_counted(len(names), 'unknown')}: {shown}."
+    if len(equations) > len(names):
+        remedy = f"Give one equation for each unknown. A condition names its point, as in {names[0]}(0) = 1."
+        raise IllPosedError(cause, remedy, equations[-1].relation.place)
+    if len(equations) < len(names):
+        hints = [hint(name, set(scope.meanings) - {name}, roles.variable) for name in names[:_MOST_NAMES_SHOWN]]
+        doubtful = [(name, text) for name, text in zip(names, hints, strict=False) if text and len(name) > 1]
+        name, text = doubtful[0] if doubtful else (names[-1], "")
+        remedy = f"Add an equation, or define the names that are known. {name + ': ' + text if text else ''}"
+        raise IllPosedError(cause, remedy.strip(), source.place(roles.unknowns[name]))
+    present = {symbol.name for each in equations for symbol in each.relation.expression.free_symbols}
+    for name in names:
+        if name not in present:
+            cause = f"The unknown {name} is in no equation, or cancels out."
+            raise IllPosedError(cause, "Give it an equation.", source.place(roles.unknowns[name]))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _in_order_of_equations(scope: Scope, unknowns: list[sp.Symbol], equations: list[_Read]) -> tuple[sp.Symbol, ...]:
+    """Each equation gets the unknown of its highest derivative, or else the one alone on its left, or else any."""
+    if len(unknowns) == 1:
+        return tuple(unknowns)
+    spare = {unknown.name: unknown for unknown in unknowns}
+    chosen: dict[int, sp.Symbol] = {}
+    for index, equation in enumerate(equations):
+        nodes = [node for node in equation.relation.expression.atoms(Operator) if not isinstance(node, Integral)]
+        ranked = sorted(
+            (-scope.algebra.value(node.order).real, str(node.operand)) for node in nodes if node.operand.is_Symbol
+        )
+        names = [name for order, name in ranked if order < 0 and name in spare]
+        left = equation.claim.left.name
+        if names and left not in spare:
+            chosen[index] = spare.pop(names[0])
+        elif left in spare and not names:
+            chosen[index] = spare.pop(left)
+    for index, equation in enumerate(equations):
+        if index not in chosen:
+            symbols = equation.relation.expression.free_symbols
+            held = [name for name, unknown in spare.items() if unknown in symbols]
+            chosen[index] = spare.pop(held[0] if held else next(iter(spare)))
+    return tuple(chosen[index] for index in range(len(equations)))

@@ -1,0 +1,159 @@
+"""The statements sorted by their form: claims with an = sign, the interval, and the settings."""
+
+import re
+from dataclasses import dataclass, field
+
+from fdec.symbolic.reading.advice import suggestion
+from fdec.symbolic.reading.usage import bracket_of, has_operator_letter, names_in
+from fdec.syntax.scripts import OTHER_DERIVATIVES, other_derivative
+from fdec.syntax.source import Source
+from fdec.syntax.tree import Equality, Group, Interval, Name, Number, Program, Setting, Statement, Sum
+
+_CHOICES = {
+    "derivative": {"caputo": "caputo", "c": "caputo", "rl": "rl", "riemannliouville": "rl"},
+    "side": {"left": "left", "right": "right"},
+}
+_ANSWERS = ("exact", "guess")
+_OTHER_FAMILIES = ("caputofabrizio", "atanganabaleanu", "hadamard", "hilfer", "riesz", "conformable", "weyl")
+
+
+@dataclass(frozen=True)
+class Claim:
+    """`left = right`: an equation, a condition or a definition."""
+
+    left: Sum
+    right: Sum
+    text: str
+    at: int
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What `exact:` or `guess:` says of one unknown. A problem with one unknown need not name it."""
+
+    unknown: Sum | None
+    value: Sum
+
+
+@dataclass
+class Outline:
+    source: Source
+    claims: list[Claim] = field(default_factory=list)
+    interval: Interval | None = None
+    variable: str | None = None
+    choices: dict[str, str] = field(default_factory=dict)
+    answers: dict[str, list[Answer]] = field(default_factory=lambda: {key: [] for key in _ANSWERS})
+
+    @property
+    def expressions(self) -> list[Sum]:
+        """Those outside the claims."""
+        ends = [self.interval.start, self.interval.end] if self.interval else []
+        return ends + [answer.value for answers in self.answers.values() for answer in answers]
+
+
+def outline_of(program: Program) -> Outline:
+    outline = Outline(program.source)
+    intervals: list[Interval] = []
+    answering, previous_end = "", 0
+    for statement in program.statements:
+        body = statement.body
+        gap = program.source.text[previous_end : statement.at].strip(" \t")
+        previous_end = statement.at + len(statement.text)
+        if isinstance(body, Equality) and answering and gap in (",", ";") and _continues_answer(body, program):
+            body = Setting(answering, body)
+        elif isinstance(body, Equality) and _is_choice(body):
+            body = Setting((body.sides[0].name or "").lower(), body.sides[1])
+        answering = body.key if isinstance(body, Setting) and body.key in _ANSWERS else ""
+        if isinstance(body, Interval):
+            intervals.append(body)
+        elif isinstance(body, Setting):
+            _add_setting(outline, body, statement)
+        else:
+            outline.claims += _claims(body, statement, program.source)
+    _add_interval(outline, intervals)
+    return outline
+
+
+def _word(value: Equality | Sum) -> str:
+    """The letters of a setting's value, which parses as an expression: Riemann-Liouville is a difference."""
+    names = sorted(names_in([value]), key=lambda found: found[0].at) if isinstance(value, Sum) else []
+    return re.sub("_", "", "".join(name.text for name, _, _ in names).lower())
+
+
+def _is_choice(equality: Equality) -> bool:
+    """`derivative = caputo`, with = for the colon."""
+    choices = _CHOICES.get((equality.sides[0].name or "").lower())
+    return choices is not None and len(equality.sides) == 2 and _word(equality.sides[1]) in choices
+
+
+def _continues_answer(equality: Equality, program: Program) -> bool:
+    """In `exact: u = cos(t), v = sin(t)` the second part is no definition, since v is given a value at a point."""
+    pinned = set()
+    for statement in program.statements if equality.sides[0].name else ():
+        left = statement.body.sides[0].run if isinstance(statement.body, Equality) else ()
+        point = bracket_of(left[1]) if len(left) == 2 else None
+        if point and isinstance(left[0].atom, Name) and not any(names_in(point.items)):
+            pinned.add(left[0].atom.text)
+    used = {name.text for name, _, _ in names_in(equality.sides[1:])}
+    return equality.sides[0].name in pinned and not used & pinned
+
+
+def _claims(equality: Equality, statement: Statement, source: Source) -> list[Claim]:
+    """In a chain, every side equals the last."""
+    for middle in equality.sides[1:-1]:
+        if not _is_single(middle):
+            remedy = "End each statement with ; or a new line."
+            raise source.error(
+                middle.at,
+                "This stands between two = signs, and may hold the end of one statement and the start of the next.",
+                remedy,
+            )
+    *sides, last = equality.sides
+    return [Claim(side, last, statement.text, side.at if index else statement.at) for index, side in enumerate(sides)]
+
+
+def _is_single(side: Sum) -> bool:
+    """Whether a side is one name, value or derivative: `1 y'(0)` in `y(0) = 1 y'(0) = 0` is not."""
+    run = list(side.run)
+    while len(run) > 1 and run[0].exponent and has_operator_letter(getattr(run[0].atom, "text", "D")):
+        if isinstance(run.pop(0).atom, Number | Group):
+            return False
+    if len(run) > 1 and isinstance(run[0].atom, Number):
+        return False
+    return bool(run) and all(bracket_of(factor) and not factor.spaced for factor in run[1:]) and len(run) <= 2
+
+
+def _add_setting(outline: Outline, setting: Setting, statement: Statement) -> None:
+    source, key, value = outline.source, setting.key, setting.value
+    if key in _ANSWERS:
+        if isinstance(value, Sum):
+            outline.answers[key].append(Answer(None, value))
+        else:
+            outline.answers[key] += [Answer(claim.left, claim.right) for claim in _claims(value, statement, source)]
+        return
+    if key not in _CHOICES:
+        settings = [*_CHOICES, *_ANSWERS]
+        remedy = suggestion(key, settings) or f"The settings are {', '.join(settings)}."
+        raise source.error(statement.at, f"There is no setting {key}.", remedy)
+    word, at = _word(value), value.at if isinstance(value, Sum) else statement.at
+    if key == "derivative" and (word in _OTHER_FAMILIES or word.upper() in OTHER_DERIVATIVES):
+        raise other_derivative(source, at, OTHER_DERIVATIVES.get(word.upper(), statement.text[at - statement.at :]))
+    if word not in _CHOICES[key]:
+        allowed = " or ".join(f"{key}: {choice}" for choice in dict.fromkeys(_CHOICES[key].values()))
+        raise source.error(at, f"This is no choice of {key}.", f"Write {allowed}.")
+    if outline.choices.setdefault(key, _CHOICES[key][word]) != _CHOICES[key][word]:
+        raise source.error(statement.at, f"{key} is set twice, in different ways.", "Keep one setting.")
+
+
+def _add_interval(outline: Outline, intervals: list[Interval]) -> None:
+    source = outline.source
+    for interval in intervals:
+        name, at = interval.variable.name, interval.variable.at
+        if name is None:
+            raise source.error(at, "An interval belongs to the variable alone.", "Write it as in t in [0, 10].")
+        if outline.variable and {name, outline.variable} == {"x", "t"}:
+            raise source.partial_derivative(at, "Both x and t have an interval")
+        if outline.variable:
+            remedy = "Keep the interval of the variable. A parameter takes one value, as in alpha = 0.5."
+            raise source.error(at, f"There is already an interval, for {outline.variable}.", remedy)
+        outline.interval, outline.variable = interval, name

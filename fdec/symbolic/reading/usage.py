@@ -1,0 +1,229 @@
+"""How names are used, seen from the syntax alone. This is the evidence for what each name is."""
+
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from fdec.symbolic.reading.builtins import DERIVATIVE_FORMS, FUNCTIONS, INTEGRAL_FORMS, is_builtin
+from fdec.syntax.scripts import OPERATOR_LETTERS
+from fdec.syntax.tree import Factor, Group, Name, Number, Operator, Sum
+
+DEFAULT_VARIABLES = ("x", "t")
+_STAY_OPERATORS = ("D", "D_C", "D_RL", "D_t", "D_x")
+
+Run = tuple[Factor, ...]
+
+
+def has_operator_letter(name: str) -> bool:
+    return name[0] in OPERATOR_LETTERS and name[1:2] in ("", "_")
+
+
+def bracket_of(factor: Factor | None) -> Group | None:
+    """The factor's round or square bracket, if it directly follows its neighbour and so may be an argument."""
+    if factor is None or factor.joint or not isinstance(factor.atom, Group) or factor.atom.bracket == "{":
+        return None
+    return factor.atom
+
+
+def is_operator(factor: Factor, following: Factor | None, own_names: Collection[str]) -> bool:
+    """`own_names` are the operators' letters that the text also uses as names."""
+    atom = factor.atom
+    if not isinstance(atom, Name):
+        return isinstance(atom, Operator)
+    if atom.text not in own_names:
+        return has_operator_letter(atom.text)
+    if factor.exponent is None or following is None or following.joint:
+        return False
+    operand = following.atom
+    if isinstance(operand, Group):
+        return atom.text in _STAY_OPERATORS or operand.bracket == "[" or operand.items[0].name == atom.text
+    return atom.text in _STAY_OPERATORS or (isinstance(operand, Name) and operand.text == atom.text)
+
+
+def names_in(sums: Iterable[Sum]) -> Iterator[tuple[Name, Factor, Factor | None]]:
+    """Every name, with its factor and the factor after it."""
+    pending = [term.factors for each in sums for term in each.terms]
+    while pending:
+        run = pending.pop()
+        for index, factor in enumerate(run):
+            if isinstance(factor.atom, Name):
+                yield factor.atom, factor, run[index + 1] if index + 1 < len(run) else None
+            elif not isinstance(factor.atom, Number):
+                pending += [term.factors for item in _items(factor.atom) for term in item.terms]
+            if factor.exponent:
+                pending.append((factor.exponent,))
+
+
+def _items(atom: Group | Operator) -> tuple[Sum, ...]:
+    if isinstance(atom, Group):
+        return atom.items
+    return tuple(item for limit in (atom.lower, atom.upper) if limit for item in limit.items)
+
+
+def letters_used_as_names(sums: Iterable[Sum], variables: Collection[str]) -> dict[str, int]:
+    """The operators' letters that somewhere have no order, with the first such place. `D u` is a derivative."""
+    found: dict[str, int] = {}
+    for name, factor, following in names_in(sums):
+        if factor.exponent and not factor.primes or not has_operator_letter(name.text):
+            continue
+        is_d = name.text == "D" or (name.text.startswith("D_") and name.text[2:] in variables)
+        bracket = bracket_of(following)
+        is_value = bracket and (bracket.items[0].name in variables or not any(names_in(bracket.items)))
+        if not is_d or factor.primes or following is None or following.joint or is_value:
+            found[name.text] = min(name.at, found.get(name.text, name.at))
+    return found
+
+
+@dataclass
+class Usage:
+    """The names of one statement."""
+
+    first: dict[str, int] = field(default_factory=dict)
+    free: set[str] = field(default_factory=set)  # not at a point
+    at_point: set[str] = field(default_factory=set)  # u(0), (D^a u)(0)
+    operands: set[str] = field(default_factory=set)  # D^a u
+    primed: set[str] = field(default_factory=set)
+    enclosed: set[str] = field(default_factory=set)  # somewhere within an operand: I^a[k u]
+    outside: set[str] = field(default_factory=set)  # somewhere within none
+    has_operator: bool = False
+
+
+class _Position(NamedTuple):
+    """Where a run of factors stands."""
+
+    bound: frozenset[str]
+    enclosed: bool = False
+    is_operand: bool = False
+    at_point: bool = False
+
+
+@dataclass(frozen=True)
+class Surveyor:
+    own_names: Collection[str]
+    defined: Collection[str]
+    variables: Collection[str]
+
+    def survey(self, sums: Iterable[Sum], bound: Iterable[str] = ()) -> Usage:
+        usage, outermost = Usage(), _Position(frozenset(bound))
+        pending = [(term.factors, outermost) for each in sums for term in each.terms]
+        while pending:
+            self._visit(*pending.pop(), usage, pending)
+        return usage
+
+    def is_point(self, factor: Factor | None) -> bool:
+        """Whether the factor is a constant in brackets that may say where its neighbour is evaluated."""
+        bracket = bracket_of(factor)
+        if factor is None or bracket is None or (factor.spaced and len(bracket.items[0].terms) > 1):
+            return False
+        return self._is_constant(bracket.items)
+
+    def _is_constant(self, sums: Iterable[Sum]) -> bool:
+        return all(name.text in self.defined or is_builtin(name.text) for name, _, _ in names_in(sums))
+
+    def _visit(self, run: Run, position: _Position, usage: Usage, pending: list[tuple[Run, _Position]]) -> None:
+        is_operand, is_argument, form = position.is_operand, False, ""
+        for index, factor in enumerate(run):
+            atom, following = factor.atom, run[index + 1] if index + 1 < len(run) else None
+            if is_operator(factor, following, self.own_names):
+                self._visit_operator(factor, position, usage, pending)
+                form = "diff" if len((bracket_of(following) or Group("", (), 0)).items) > 1 else ""
+                is_operand = True
+                continue
+            here = position
+            if is_operand or is_argument or factor.primes or following is not None:
+                enclosed = position.enclosed or is_operand or is_argument or factor.primes > 0
+                here = _Position(position.bound, enclosed, is_operand, position.at_point or self.is_point(following))
+            usage.has_operator |= factor.primes > 0 and not (isinstance(atom, Name) and self._is_call(atom, following))
+            if factor.exponent:
+                pending.append(((factor.exponent,), here._replace(is_operand=False)))
+            if isinstance(atom, Group):
+                self._visit_group(atom, factor.primes > 0, form, here, usage, pending)
+            elif isinstance(atom, Name) and atom.text not in position.bound:
+                self._visit_name(atom, factor, following, here, usage)
+            name = atom.text if isinstance(atom, Name) else ""
+            is_argument = is_operand and (name in FUNCTIONS or name in self.defined)
+            is_operand = form == "Derivative" and isinstance(atom, Group) and len(atom.items) == 1
+            is_form = (name in DERIVATIVE_FORMS or name in INTEGRAL_FORMS) and name not in self.defined
+            form = name if is_form and bracket_of(following) else ""
+
+    def _is_call(self, name: Name, following: Factor | None) -> bool:
+        return name.text in FUNCTIONS and bracket_of(following) is not None
+
+    def _visit_operator(
+        self, factor: Factor, position: _Position, usage: Usage, pending: list[tuple[Run, _Position]]
+    ) -> None:
+        usage.has_operator = True
+        plain = _Position(position.bound, at_point=position.at_point)
+        if isinstance(factor.atom, Operator):
+            pending += [(term.factors, plain) for item in _items(factor.atom) for term in item.terms]
+        elif isinstance(factor.atom, Name) and "_" in factor.atom.text:
+            subscript = factor.atom.text[2:]
+            if subscript in self.variables or subscript in self.defined:
+                usage.first.setdefault(subscript, factor.at)
+        if factor.exponent:
+            pending.append(((factor.exponent,), plain))
+
+    def _visit_group(
+        self,
+        group: Group,
+        primed: bool,
+        form: str,
+        position: _Position,
+        usage: Usage,
+        pending: list[tuple[Run, _Position]],
+    ) -> None:
+        first, *others = group.items
+        usage.has_operator |= bool(form)
+        is_lone = len(first.run) == 1 or (len(first.run) == 2 and self._is_variable(first.run[1]))
+        is_operand = is_lone and (position.is_operand or primed or form in DERIVATIVE_FORMS)
+        inner = position._replace(enclosed=position.enclosed or bool(form), is_operand=is_operand)
+        if form in INTEGRAL_FORMS and others:
+            limits = integration_range(group)
+            at_point = position.at_point or self._is_constant(limits[1:])
+            inner = _Position(position.bound | {limits[0].name or ""}, True, False, at_point)
+            others = list(limits[1:])
+        elif form:
+            position = position._replace(enclosed=False)
+        pending += [(term.factors, inner) for term in first.terms]
+        pending += [(term.factors, position._replace(is_operand=False)) for item in others for term in item.terms]
+
+    def _is_variable(self, factor: Factor) -> bool:
+        bracket = bracket_of(factor)
+        return bracket is not None and bracket.items[0].name in self.variables
+
+    def _visit_name(self, name: Name, factor: Factor, following: Factor | None, here: _Position, usage: Usage) -> None:
+        text = name.text
+        usage.first[text] = min(name.at, usage.first.get(text, name.at))
+        (usage.at_point if here.at_point else usage.free).add(text)
+        (usage.enclosed if here.enclosed else usage.outside).add(text)
+        if is_builtin(text):
+            # A built-in is hidden only where it cannot be meant: D^a gamma, but not D^a sin t or D^a e^t.
+            takes_argument = text not in ("e", "i") and following is not None and not following.joint
+            if takes_argument or factor.exponent or (text == "pi" and not factor.primes):
+                return
+        if written_derivative(factor, following) and text not in self.variables and text not in self.defined:
+            usage.operands.add(text)
+            usage.has_operator = True
+        if factor.primes:
+            usage.primed.add(text)
+        elif here.is_operand:
+            usage.operands.add(text)
+
+
+def integration_range(call: Group) -> tuple[Sum, ...]:
+    """The variable and limits in int(f, s, a, b) or Integrate[f, {s, a, b}]; likewise the variable and order."""
+    nested = call.items[1].lone if len(call.items) == 2 else None
+    return nested.items if isinstance(nested, Group) else call.items[1:]
+
+
+def written_derivative(factor: Factor, following: Factor | None) -> Sum | None:
+    """The 4 of y^{(4)}, or of y^(4)(t)."""
+    exponent = factor.exponent
+    if exponent is None or not exponent.is_plain or not isinstance(exponent.atom, Group):
+        return None
+    bracket, inside = exponent.atom, exponent.atom.items[0].lone
+    if bracket.bracket == "{":
+        return inside.items[0] if isinstance(inside, Group) and inside.bracket == "(" else None
+    argument = bracket_of(following)
+    at_point = argument is not None and len(argument.items[0].terms) == 1 and not (following and following.spaced)
+    return bracket.items[0] if at_point and isinstance(inside, Number) and inside.value.denominator == 1 else None

@@ -1,0 +1,84 @@
+"""Text to tree: the respelt pieces go to Lark, and what it refuses gets a message."""
+
+from collections.abc import Iterator, Sequence
+
+from lark import Token, UnexpectedToken
+
+from fdec.errors import ArgumentError, FdecError, ParseError
+from fdec.syntax.builder import DecimalComma, Malformed
+from fdec.syntax.grammar import lalr_parser, terminal_of
+from fdec.syntax.limits import MAX_CHARACTERS
+from fdec.syntax.pieces import BRACKETS, RELATIONS, SIGNS, Piece, peek
+from fdec.syntax.source import Source
+from fdec.syntax.spelling import respell
+from fdec.syntax.tree import Program
+
+_NAMED_TERMINALS = frozenset({"NAME", "NUMBER", "END", "OPERATOR", "_FROM", "_TO", "ONE_SIDED"})
+
+
+def parse(text: str) -> Program:
+    """The syntax tree of a problem."""
+    if not isinstance(text, str):
+        raise ArgumentError(f"A problem is text, not {type(text).__name__}.", "Pass a string, or load a file.")
+    if len(text) > MAX_CHARACTERS:
+        cause = f"The text is too large: {len(text):,} characters."
+        raise ParseError(cause, f"Keep to the limit of {MAX_CHARACTERS:,}.")
+    source = Source(text)
+    parser = lalr_parser().parse_interactive("")
+    try:
+        for pieces, end in respell(source):
+            statement = [*_flatten(pieces), end]
+            for index, piece in enumerate(statement):
+                try:
+                    parser.feed_token(_token(piece))
+                except UnexpectedToken:
+                    raise _unexpected(statement, index, source) from None
+        return Program(source, parser.feed_eof())
+    except Malformed as fault:
+        raise source.error(*fault.args) from None
+    except DecimalComma as fault:
+        raise source.decimal_comma(*fault.args) from None
+
+
+def _flatten(pieces: Sequence[Piece]) -> Iterator[Piece]:
+    for piece in pieces:
+        yield piece
+        if piece.kind in BRACKETS:
+            yield from _flatten(piece.inner)
+            yield Piece(")", ")", piece.end - 1, piece.end)
+
+
+def _token(piece: Piece) -> Token:
+    terminal = piece.kind if piece.kind in _NAMED_TERMINALS else terminal_of(piece.kind)
+    token = Token(terminal or "STRAY", piece.text)
+    token.value = piece
+    return token
+
+
+def _unexpected(statement: list[Piece], index: int, source: Source) -> FdecError:
+    piece, before = statement[index], peek(statement[:index], -1)
+    marks = {earlier.kind for earlier in statement[:index]}
+    at = piece.end if piece.kind == "END" else piece.at
+    if piece.kind in ("END", ")", ",", *RELATIONS) and before.kind in (*SIGNS, *RELATIONS, *BRACKETS, *"*/^:,"):
+        return source.error(at, "A number, a name or a bracket is missing here.", "Complete the expression.")
+    if before.kind == "in":
+        return source.error(at, "An interval needs brackets around its ends.", "Write it as in t in [0, 10].")
+    if (
+        marks & {"<", "<=", ">", ">="}
+        and piece.kind in ("END", ")", *RELATIONS)
+        or piece.kind in ("<", "<=", ">", ">=")
+    ):
+        remedy = "Write it as in 0 <= t <= 10. For a switch, use step(t - 1)."
+        return source.error(at, "An inequality can only give the interval, and needs both its ends.", remedy)
+    if piece.kind == "END":
+        remedy = "Write an equation, a condition, a definition, an interval or a setting. "
+        remedy += "To continue a line, end it with an operator. Start a comment with #."
+        return source.error(piece.at, "This statement has no = sign.", remedy)
+    if piece.kind in RELATIONS and marks & RELATIONS or piece.kind == ";":
+        remedy = "Close the brackets before it, and end each statement with ; or a new line."
+        return source.error(at, f"This {piece.kind} is out of place.", remedy)
+    if piece.kind == ":":
+        return source.error(at, "A colon belongs only after the name of a setting.", "Write / to divide.")
+    if piece.kind == "=" and before.kind != "NOTHING":
+        return source.error(at, "This = stands inside brackets.", "Close them before it. Arguments take no keywords.")
+    return source.error(at, f"This {piece.text} is out of place.", "Remove it, or add what is missing before it.")

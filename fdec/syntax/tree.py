@@ -1,0 +1,134 @@
+"""The syntax tree. It records how things were written, and leaves what they mean to the reading stage."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from fdec.syntax.source import Source
+
+# Starts a name that stands for notation, as `\abs` does for |x|, so that no definition can hide it.
+RESERVED = "\\"
+
+
+@dataclass(frozen=True, slots=True)
+class Number:
+    value: Fraction
+    at: int
+
+
+@dataclass(frozen=True, slots=True)
+class Name:
+    text: str
+    at: int
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """Brackets and the items between their commas. Braces only group: y{k} is never a value of y."""
+
+    bracket: str
+    items: tuple["Sum", ...]
+    at: int
+    one_sided: bool = False  # (0+)
+    tight_commas: tuple[int, ...] = ()  # those between two digits, which may be decimal commas
+
+
+@dataclass(frozen=True, slots=True)
+class Operator:
+    """An operator that cannot be a user's name. Its order is the exponent of its factor."""
+
+    kind: str  # "I", "D", "D_C", "D_RL", or "d" for d/dt
+    lower: Group | None
+    upper: Group | None
+    at: int
+
+
+Atom = Number | Name | Group | Operator
+
+
+@dataclass(frozen=True, slots=True)
+class Factor:
+    atom: Atom
+    spaced: bool  # white space stands before it
+    primes: int = 0
+    factorial: bool = False
+    exponent: "Factor | None" = None
+    joint: str = ""  # "*", "/", or nothing when it merely follows its neighbour
+    negative: bool = False  # a minus stands between it and its joint or its "^"
+
+    @property
+    def at(self) -> int:
+        return self.atom.at
+
+    @property
+    def is_plain(self) -> bool:
+        return not (self.primes or self.factorial or self.exponent or self.negative)
+
+    @property
+    def last_atom(self) -> Atom:
+        """The atom that is written last: the top of the tower of exponents."""
+        return self.exponent.last_atom if self.exponent else self.atom
+
+
+@dataclass(frozen=True, slots=True)
+class Product:
+    factors: tuple[Factor, ...]
+    negative: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Sum:
+    terms: tuple[Product, ...]
+
+    @property
+    def at(self) -> int:
+        return self.terms[0].factors[0].at
+
+    @property
+    def run(self) -> tuple[Factor, ...]:
+        """The factors, where the sum is one product with no sign."""
+        return self.terms[0].factors if len(self.terms) == 1 and not self.terms[0].negative else ()
+
+    @property
+    def lone(self) -> Atom | None:
+        """The atom, where the sum is nothing more."""
+        run = self.run
+        return run[0].atom if len(run) == 1 and run[0].is_plain else None
+
+    @property
+    def name(self) -> str | None:
+        """The name, where the sum is nothing more."""
+        atom = self.lone
+        return atom.text if isinstance(atom, Name) else None
+
+
+@dataclass(frozen=True, slots=True)
+class Equality:
+    """An equation, a condition or a definition. A chain such as u(0) = u'(0) = 0 has more than two sides."""
+
+    sides: tuple[Sum, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Interval:
+    variable: Sum
+    start: Sum
+    end: Sum
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    key: str
+    value: Equality | Sum
+
+
+@dataclass(frozen=True, slots=True)
+class Statement:
+    body: Equality | Interval | Setting
+    text: str
+    at: int
+
+
+@dataclass(frozen=True)
+class Program:
+    source: Source
+    statements: tuple[Statement, ...]

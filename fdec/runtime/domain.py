@@ -39,6 +39,10 @@ class Domain:
         return self.left if self.side == "left" else self.right
 
     @property
+    def end(self) -> float:
+        return self.right if self.side == "left" else self.left
+
+    @property
     def direction(self) -> int:
         """dx/dt."""
         return 1 if self.side == "left" else -1

@@ -1,0 +1,170 @@
+"""The equations on one panel, and Newton's method for them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from fdec.runtime.numbers import EPS, Array, scatter
+from fdec.runtime.panels.integrator import Frame
+from fdec.runtime.panels.system import Layout, System
+
+Solver = Callable[[Array], Array]
+
+SPARSE_FROM = 8
+TINY = 1e-290
+_SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / np.sqrt(924)
+
+
+class Solved(NamedTuple):
+    """`solve` inverts the last Jacobian, whose entries are `slopes`."""
+
+    values: Array
+    slopes: Array
+    solve: Solver
+
+
+class Collocation:
+    """Evaluates a system at the nodes. `dtype` is complex if anything in the system is."""
+
+    def __init__(self, system: System, layout: Layout, span: float) -> None:
+        self.system, self.layout = system, layout
+        equations, self.columns = np.array(system.pattern, int).reshape(-1, 2).T
+        count = layout.densities
+        self._into_equations = (np.arange(count)[:, None] == equations).astype(float)
+        self._on_densities = self.columns < count
+        blocks, block_of_entry = np.unique(equations * count + layout.roots[self.columns], return_inverse=True)
+        self._block_rows, self._block_columns = np.divmod(blocks, count)
+        self._by_block = np.argsort(block_of_entry, kind="stable")
+        self._block_starts = np.searchsorted(block_of_entry[self._by_block], np.arange(len(blocks)))
+        self._sorted_columns = self.columns[self._by_block]
+        self._is_sparse = count >= SPARSE_FROM and len(blocks) < count**2 / 3
+
+        sample = list(system.residuals(np.full(1, 0.37 * span), np.full((layout.rows, 1), 0.73)))
+        if system.conditions:
+            sample += system.conditions.residuals(np.full(layout.constants + len(system.conditions.points), 0.73))
+        sample += [guess(np.full(1, 0.37 * span)) for guess in system.guess.values()]
+        is_complex = any(np.iscomplexobj(item) for item in [*sample, layout.own.coefficients])
+        self.dtype = complex if is_complex else float
+        self._factor, self._substitute = (
+            (lapack.zgetrf, lapack.zgetrs) if is_complex else (lapack.dgetrf, lapack.dgetrs)
+        )
+
+    def residuals(self, t: Array, values: Array) -> Array:
+        return self._stacked(self.system.residuals(t, values), len(t))
+
+    def slopes(self, t: Array, values: Array) -> Array:
+        """The Jacobian's entries. An infinite one, as of sqrt(u) at u = 0, counts as zero: Newton moves on."""
+        slopes = self._stacked(self.system.jacobian(t, values), len(t))
+        if not self.system.linear and not np.isfinite(slopes.sum()):
+            slopes[~np.isfinite(slopes)] = 0
+        return slopes
+
+    def linearised(self, slopes: Array, change: Array) -> Array:
+        """How the residuals follow a change in the rows."""
+        return self._into_equations @ (slopes * change[..., self.columns, :])
+
+    def matrix(self, frame: Frame, slopes: Array) -> Array:
+        """The derivative of the residuals by the densities."""
+        count, size = self.layout.densities, slopes.shape[1]
+        blocks = self._blocks(frame, slopes)
+        if count == 1:
+            return blocks[0]
+        matrix = np.zeros((count, size, count, size), self.dtype)
+        matrix[self._block_rows, :, self._block_columns, :] = blocks
+        return matrix.reshape(count * size, -1)
+
+    def factorise(self, frame: Frame, slopes: Array) -> Solver:
+        """Factors the transpose, so that pivoting does not depend on how each equation is scaled."""
+        shape = (self.layout.densities, slopes.shape[1])
+        if self._is_sparse:
+            return self._factorise_sparse(self._blocks(frame, slopes), shape)
+        factors, pivots, _ = self._factor(self.matrix(frame, slopes).T, overwrite_a=True)
+        return lambda right: self._substitute(factors, pivots, right.ravel(), 1)[0].reshape(shape)
+
+    def newton(self, frame: Frame, t: Array, base: Array, guess: Array, scale: Array, patience: int) -> Solved | None:
+        """Solves the panel from a guess for all rows, which need not be consistent. `scale` sizes the watched rows.
+
+        The rows are updated, never recomputed: in a stiff problem they are far smaller than the terms that they sum.
+        """
+        layout, linear = self.layout, self.system.linear
+        weights = frame.weights(t)
+        slopes = self.slopes(t, guess)
+        solve = self.factorise(frame, slopes)
+        defect = base + frame.spread(guess * weights) - guess
+        values = guess + (defect - frame.spread(solve(self.residuals(t, guess) + self.linearised(slopes, defect))))
+        if linear:
+            values -= frame.spread(solve(self.residuals(t, values)))
+            return Solved(values, slopes, solve) if np.isfinite(values.sum()) else None
+
+        unit = None
+        change, previous, fresh, setbacks = values - guess, np.inf, True, 0
+        for iteration in range(patience):
+            if unit is None or previous > 1e-3:
+                size = np.maximum(abs(values * weights).max(axis=1), TINY)
+                unit = np.zeros(layout.rows)
+                unit[layout.watched] = 1 / np.maximum(size[layout.watched], scale)
+                unit = unit[:, None] * weights
+            step = abs(change * unit).max()
+            if not step < 1e3:
+                return None
+            rate = step / previous
+            if iteration and (step <= 2 * EPS or (rate < 0.5 and step * rate <= EPS / 2)):
+                return Solved(values, slopes, solve)
+            if rate > 0.5 and step < 1e-9 and fresh:
+                return Solved(values, slopes, solve)  # rounding noise, which the caller sees in the coefficients
+            setbacks += rate > 1
+            if setbacks > patience // 8:
+                return None
+            fresh = step > 1e-4 or rate > 0.02
+            if fresh:
+                slopes = self.slopes(t, values)
+                solve = self.factorise(frame, slopes)
+            change, previous = frame.spread(solve(self.residuals(t, values))), step
+            values -= change
+        return None
+
+    def amplification(self, solved: Solved) -> float:
+        """How much the panel magnifies a change in its densities, and so its own rounding errors."""
+        return float(abs(solved.solve(self._into_equations @ (solved.slopes * self._on_densities[:, None]))).max())
+
+    def noise(self, frame: Frame, t: Array, base: Array, solved: Solved) -> Array:
+        """Samples of what rounding adds to the rows. Sixth differences, over tiny steps, leave only the noise of F."""
+        gaps = np.diff(frame.steps, prepend=0.0)
+        back = np.arange(7.0)[:, None]
+        times = np.maximum(t - back * np.maximum(1e-3 * gaps, 0.7 * EPS * t), t[0] * (1 - 1e-2 * gaps[0] / t[0]))
+        values = solved.values[:, None, :] * (1 + 3e-9 * back)
+        residuals = self.residuals(times.ravel(), values.reshape(len(values), -1))
+        level = np.nan_to_num(abs(_SIXTH_DIFFERENCE @ residuals.reshape(-1, 7, len(t))))
+        # A kink between two of these times is no noise, and shows at one node alone.
+        beside = np.concatenate([level[:, 1:2], level, level[:, -2:-1]], axis=1)
+        level = np.minimum(level, 4 * np.maximum(beside[:, :-2], beside[:, 2:]))
+        samples = []
+        for signs in scatter(3 * base.size).reshape(3, *base.shape):
+            rounding = EPS * abs(base) * signs
+            forcing = 2 * level * signs[: len(level), ::-1] + self.linearised(solved.slopes, rounding)
+            samples.append(rounding - frame.spread(solved.solve(forcing)))
+        return np.array(samples)
+
+    def _stacked(self, rows: Sequence[Any], size: int) -> Array:
+        stacked = np.empty((len(rows), size), self.dtype)
+        for index, row in enumerate(rows):
+            stacked[index] = row
+        return stacked
+
+    def _blocks(self, frame: Frame, slopes: Array) -> Array:
+        entries = slopes[self._by_block, :, None] * frame.reach[self._sorted_columns]
+        return np.add.reduceat(entries, self._block_starts)
+
+    def _factorise_sparse(self, blocks: Array, shape: tuple[int, int]) -> Solver:
+        from scipy.sparse import bsr_array
+        from scipy.sparse.linalg import splu
+
+        pointers = np.searchsorted(self._block_rows, np.arange(shape[0] + 1))
+        matrix = bsr_array((blocks, self._block_columns, pointers), shape=(shape[0] * shape[1],) * 2)
+        try:
+            factors = splu(matrix.tocsr().T)
+        except RuntimeError:  # exactly singular
+            return lambda right: np.full(shape, np.nan)
+        return lambda right: factors.solve(right.ravel(), "T").reshape(shape)

@@ -1,0 +1,123 @@
+"""The reference panel [0, 1]: its nodes, and the fractional integrals and exponential moments of its polynomials.
+
+A function on a panel is x^weight p(x^(1/stretch)), with p a polynomial known by its values at the nodes. Only the
+first panel has a weight or a stretch; there they turn the powers of t in the solution into powers of p's argument.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from numpy.polynomial import chebyshev, laguerre, legendre
+from scipy.special import beta, gamma, roots_jacobi
+
+from fdec.runtime.numbers import Array
+
+PER_OCTAVE = 3
+_WITHIN_OCTAVE = 2.0 ** (np.arange(PER_OCTAVE) / PER_OCTAVE)
+
+# Outside these levels, (1 + z) times a moment against exp(-z (1 - x)) no longer changes in double precision.
+LOWEST_LEVEL, HIGHEST_LEVEL = -57 * PER_OCTAVE, 64 * PER_OCTAVE
+_LAGUERRE_FROM = 4096.0
+_QUADRATURE_STEP = 1 / 14
+
+
+def ladder(level: "int | Array") -> Array:
+    """2^(level/3). Rates and panel lengths both lie on this ladder, so that one table serves all their products."""
+    return np.ldexp(_WITHIN_OCTAVE[level % PER_OCTAVE], level // PER_OCTAVE)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Radau nodes. With the right end among them, stiff modes are damped and no feature hides behind the last node."""
+
+    size: int
+
+    @cached_property
+    def nodes(self) -> Array:
+        # The roots of P_n - P_(n-1), polished in extended precision.
+        series = np.zeros(self.size + 1, np.longdouble)
+        series[-2:] = -1, 1
+        x = roots_jacobi(self.size - 1, 1, 0)[0].astype(np.longdouble)
+        x -= legendre.legval(x, series) / legendre.legval(x, legendre.legder(series))
+        return np.append((1 + x) / 2, 1).astype(float)
+
+    @cached_property
+    def _barycentric(self) -> Array:
+        nodes = self.nodes.astype(np.longdouble)
+        return (1 / np.prod(4 * (nodes[:, None] - nodes) + np.eye(self.size), axis=1)).astype(float)
+
+    @cached_property
+    def to_chebyshev(self) -> Array:
+        """values @ to_chebyshev are the Chebyshev coefficients."""
+        basis = chebyshev.chebvander(2 * self.nodes.astype(np.longdouble) - 1, self.size - 1).T
+        inverse = np.linalg.inv(basis.astype(float)).astype(np.longdouble)
+        return (2 * inverse - inverse @ basis @ inverse).astype(float)
+
+    @cached_property
+    def slope(self) -> Array:
+        """values @ slope is the derivative at the nodes."""
+        gaps = self.nodes[:, None] - self.nodes + np.eye(self.size)
+        matrix = self._barycentric / self._barycentric[:, None] / gaps
+        return (matrix - np.diag(matrix.sum(axis=1))).T
+
+    @cached_property
+    def left_end(self) -> Array:
+        return self.interpolation(np.zeros(1))[0]
+
+    def interpolation(self, points: Array) -> Array:
+        """The Lagrange polynomials at the points, along a new last axis."""
+        gaps = points[..., None] - self.nodes
+        gaps[gaps == 0] = 1e-200
+        terms = self._barycentric / gaps
+        return terms / terms.sum(axis=-1, keepdims=True)
+
+
+@lru_cache(maxsize=8)
+def rule_of(size: int) -> Rule:
+    return Rule(size)
+
+
+def _half_line(weight: float) -> tuple[Array, Array]:
+    """A rule in y = -log x for the integral of x^weight f(x) over (0, 1), exact to rounding for f singular at 1.
+
+    The trapezoid rule in u, where y = exp(u - exp(-u)) / 10^4, dies off doubly exponentially at both ends.
+    """
+    u = np.arange(-52, math.log(4e5 / (1 + weight)) / _QUADRATURE_STEP) * _QUADRATURE_STEP
+    y = 1e-4 * np.exp(u - np.exp(-u))
+    return y, _QUADRATURE_STEP * y * (1 + np.exp(-u)) * np.exp(-(1 + weight) * y)
+
+
+@lru_cache(maxsize=512)
+def integration(rule: Rule, order: float, stretch: float = 1.0, weight: float = 0.0) -> Array:
+    """The matrix that takes p to p~, where I^order[x^weight p(s)] = x^(weight + order) p~(s) and s = x^(1/stretch).
+
+    p~(s) is the integral over (0, 1) of (1 - z)^(order - 1) z^weight p(s z^(1/stretch)) / gamma(order). Taking
+    p(s) out of it, as a beta function, leaves an integrand that vanishes at z = 1 however small the order.
+    """
+    y, weights = _half_line(weight)
+    weights = weights * (-np.expm1(-y)) ** (order - 1)
+    matrix = weights @ rule.interpolation(rule.nodes[:, None] * np.exp(-y / stretch))
+    np.fill_diagonal(matrix, 0)
+    np.fill_diagonal(matrix, beta(order, 1 + weight) - matrix.sum(axis=1))
+    return matrix / gamma(order)
+
+
+@lru_cache(maxsize=256)
+def moments(rule: Rule, scale: float, stretch: float = 1.0, weight: float = 0.0) -> Array:
+    """(1 + z) times the integral of exp(-z (1 - x)) x^weight p(s), with a row for each z = scale * ladder(level)."""
+    z = scale * ladder(np.arange(LOWEST_LEVEL, HIGHEST_LEVEL + 1))
+    slow, fast = z[z < _LAGUERRE_FROM, None], z[z >= _LAGUERRE_FROM, None]
+    y, weights = _half_line(weight)
+    kernel = np.exp(slow * np.expm1(-y)) * weights
+    slow_rows = kernel @ rule.interpolation(np.exp(-y / stretch))
+    depths, laguerre_weights = _laguerre()
+    x = 1 - depths / fast
+    fast_rows = np.einsum("zk,zkn->zn", laguerre_weights * x**weight / fast, rule.interpolation(x ** (1 / stretch)))
+    return (1 + z[:, None]) * np.concatenate([slow_rows, fast_rows])
+
+
+@lru_cache(maxsize=1)
+def _laguerre() -> tuple[Array, Array]:
+    return laguerre.laggauss(6)

@@ -50,3 +50,19 @@ class Supplied(sp.Function):
 
     nargs = 2
     is_number = False
+
+
+DERIVATIVES = (RL, Caputo)
+
+# No user's name holds an "@", so these cannot clash.
+T = sp.Symbol("@t", positive=True)  # the distance from the start
+TINY = sp.Symbol("@tiny")  # an infinitesimal exponent: log t is O(t^-TINY)
+
+
+def free_constant(index: int) -> sp.Symbol:
+    """A constant of integration."""
+    return sp.Symbol(f"@c{index}")
+
+
+def free_constants(expression: sp.Expr) -> list[sp.Symbol]:
+    return sorted((s for s in expression.free_symbols if s.name.startswith("@c")), key=lambda s: int(s.name[2:]))

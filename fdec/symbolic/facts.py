@@ -1,0 +1,132 @@
+"""Decisions that depend on parameters, and the guards under which they stay true.
+
+The compiler decides with the values in hand, such as that alpha lies in (0, 1]. It writes each decision into the
+generated module as a guard, so that the module serves every parameter set for which it is right, and no other.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from fdec.runtime.numbers import SLACK, ceiling, vanishes
+from fdec.symbolic.functions import evaluate
+from fdec.symbolic.nodes import TINY, free_constants
+
+TINY_VALUE = 1e-9
+
+
+@dataclass(frozen=True)
+class Guard:
+    """`expression relation 0`, where the relation is one of >, >=, == and !=."""
+
+    expression: sp.Expr
+    relation: str
+
+
+class _Values(dict):
+    """A constant of integration takes a value that is not special in any way."""
+
+    def __missing__(self, symbol: sp.Symbol) -> float:
+        return 0.5 + math.modf(0.6180339887 * (int(symbol.name[2:]) + 1))[0]
+
+
+class Facts:
+    def __init__(self, values: Mapping[sp.Symbol, Any]) -> None:
+        self.values = _Values({**values, TINY: TINY_VALUE})
+        self._guards: dict[Guard, None] = {}
+        self._known: dict[sp.Expr, Any] = {}
+
+    @property
+    def guards(self) -> tuple[Guard, ...]:
+        """Of several bounds on one quantity, only the tightest."""
+        tightest: dict[Any, tuple[tuple[float, bool], Guard]] = {}
+        for guard in self._guards:
+            constant, varying = guard.expression.as_coeff_Add()
+            if guard.relation in ("==", "!="):
+                tightest[guard] = ((0, False), guard)
+                continue
+            factor, varying = varying.as_content_primitive()
+            slack = (float(constant / factor), guard.relation == ">=")
+            if varying not in tightest or slack < tightest[varying][0]:
+                tightest[varying] = (slack, guard)
+        return tuple(guard for _, guard in tightest.values())
+
+    def value(self, expression: sp.Expr) -> Any:
+        if expression not in self._known:
+            value = expression.p / expression.q if expression.is_Rational else evaluate(expression, self.values)
+            self._known[expression] = value.real if value.imag == 0 else value
+        return self._known[expression]
+
+    def is_finite(self, expression: sp.Expr) -> bool:
+        return bool(np.isfinite(self.value(expression)))
+
+    def compare(self, first: sp.Expr, second: sp.Expr) -> int:
+        """The sign of first - second, for exponents and orders. It sets no guard."""
+        a, b = self.value(first), self.value(second)
+        return 0 if abs(a - b) <= SLACK * max(1, abs(a), abs(b)) else 1 if a > b else -1
+
+    def less(self, first: sp.Expr, second: sp.Expr) -> bool:
+        is_less = self.compare(first, second) < 0
+        if not (first.is_Number and second.is_Number):
+            gap = second - first if is_less else first - second
+            tiny, gap = gap.coeff(TINY), gap.xreplace({TINY: sp.S.Zero})
+            self._record(gap, ">" if tiny < 0 or (tiny == 0 and is_less) else ">=")
+        return is_less
+
+    def equal(self, first: sp.Expr, second: sp.Expr) -> bool:
+        """Only equality is guarded: to keep equal things apart is never wrong."""
+        if self.compare(first, second):
+            return False
+        if first != second:
+            self._record(first - second, "==")
+        return True
+
+    def least(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
+        lowest, *others = sorted(exponents, key=self.value)
+        for other in others:
+            self.less(other, lowest)
+        return lowest
+
+    def greatest(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
+        return -self.least(-exponent for exponent in exponents)
+
+    def ceiling(self, order: sp.Expr) -> sp.Integer:
+        whole = sp.Integer(ceiling(self.value(order)))
+        self.less(whole - 1, order)
+        self.less(whole, order)
+        return whole
+
+    def is_whole(self, number: sp.Expr) -> bool:
+        nearest = sp.Integer(round(self.value(number).real))
+        return self.value(number).imag == 0 and self.equal(number, nearest)
+
+    def cancels(self, terms: Iterable[sp.Expr]) -> bool:
+        """Whether the terms sum to zero, to rounding. Only a yes is guarded."""
+        terms = [part for term in terms for part in sp.Add.make_args(term)]
+        if not vanishes(*map(self.value, terms)):
+            return False
+        total = sp.Add(*terms)
+        self._record(total.xreplace({c: sp.Float(self.values[c]) for c in free_constants(total)}), "==")
+        return True
+
+    def is_zero(self, *terms: sp.Expr) -> bool:
+        """As `cancels`, with either answer guarded."""
+        if self.cancels(terms):
+            return True
+        if not free_constants(total := sp.Add(*terms)):
+            self._record(total, "!=")
+        return False
+
+    def is_positive(self, expression: sp.Expr) -> bool:
+        """For a real expression that is not zero."""
+        is_positive = self.value(expression).real > 0
+        self._record(expression if is_positive else -expression, ">")
+        return is_positive
+
+    def _record(self, expression: sp.Expr, relation: str) -> None:
+        if expression.free_symbols and not expression.has(TINY):
+            self._guards[Guard(expression, relation)] = None

@@ -1,0 +1,240 @@
+"""Rewrites a model's expressions in t, the distance from the start, with operators in one canonical form.
+
+Near the start x has lost the digits that t keeps, so this pass also removes the cancellations that the shift would
+leave: 1 - x^2 at x = -1 becomes t (2 - t), and exp(t) - 1 becomes expm1(t).
+"""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from fdec.errors import IllPosedError, UnsupportedError
+from fdec.symbolic import functions as fn
+from fdec.symbolic.facts import Facts
+from fdec.symbolic.model import Model, Relation
+from fdec.symbolic.nodes import RL, TINY, At, Bare, Caputo, Integral, Operator, Ordinary, Supplied, T
+from fdec.symbolic.series import ZERO, Expander, power_rule
+from fdec.symbolic.terms import (
+    SWITCHES,
+    as_powers,
+    atoms_of,
+    derivative,
+    from_powers,
+    holds,
+    is_smooth,
+    multiplied_out,
+    slopes_of,
+    split_power,
+)
+
+MOST_SYMBOLIC_DERIVATIVES = 4
+
+
+class Normaliser:
+    """`bare` is the derivative that a bare D stands for. `supplied` holds each Python function's leading power."""
+
+    def __init__(self, model: Model, facts: Facts, bare: type[Operator], supplied: Mapping[sp.Symbol, sp.Expr]) -> None:
+        self.model, self.facts, self.bare, self.supplied = model, facts, bare, supplied
+        self.unknowns = frozenset(model.unknowns)
+        self.direction = 1 if model.side == "left" else -1
+        self.start, self.end = model.interval[:: self.direction]
+        self.known = Expander(facts, {})
+
+    def equation(self, equation: Relation) -> Relation:
+        expression = equation.expression
+        if expression.has(At):
+            expression = expression.xreplace(self._given_values())
+        if expression.has(At):
+            raise UnsupportedError(
+                "An equation holds the value of an unknown at a point, and no condition gives that value.",
+                "Such nonlocal equations are not supported. If a product was meant, write `*` before the bracket.",
+                equation.place,
+            )
+        return Relation(self._without_zero_terms(self.shifted(expression)), equation.text, equation.place)
+
+    def condition(self, condition: Relation) -> Relation:
+        return Relation(self.shifted(condition.expression), condition.text, condition.place)
+
+    def shifted(self, node: sp.Expr) -> sp.Expr:
+        if node == self.model.variable:
+            return self.start + self.direction * T
+        if not node.args:
+            return node
+        if isinstance(node, At):
+            return At(self.shifted(node.args[0]), self._distance(node.args[1]))
+        if isinstance(node, Operator):
+            return self._operator(node)
+        arguments = [self.shifted(argument) for argument in node.args]
+        if isinstance(node, Supplied):
+            distance = self.direction * (arguments[1] - self.start)
+            return Supplied(*arguments) * distance ** self.supplied[node.args[0]]
+        if not any(argument.has(T) for argument in arguments):
+            return node if arguments == list(node.args) else node.func(*arguments)
+        if node.is_Add:
+            return self._sum(arguments)
+        if node.is_Pow:
+            return self._power(*arguments)
+        if node.is_Mul:
+            return sp.Mul(*arguments)
+        arguments = [self._tidied_line(argument) for argument in arguments]
+        if node.func is fn.log and arguments[0].is_Add and self._vanishes_at_start(arguments[0] - 1):
+            return fn.log1p(arguments[0] - 1)
+        return node.func(*arguments)
+
+    def apply(self, kind: type[Operator], order: sp.Expr, operand: sp.Expr) -> sp.Expr:
+        """The operator on an operand in t, with constants taken out and nested operators merged where they can be."""
+        facts = self.facts
+        if not facts.less(ZERO, order):
+            if not facts.less(order, ZERO):
+                return operand
+            kind, order = RL if kind is Integral else Integral, -order
+        if kind is Caputo and order.is_Integer:
+            kind = RL
+        # Under a derivative, the jumps of two terms may cancel, so those stay together.
+        if operand.is_Add and (kind is Integral or not operand.has(*SWITCHES)):
+            known, varying = operand.as_independent(*self.unknowns, Operator, as_Add=True)
+            if varying != 0:
+                return sp.Add(*(self.apply(kind, order, term) for term in (known, *sp.Add.make_args(varying))))
+        constant, exponent, function = split_power(operand, self.unknowns)
+        if constant != 1:
+            return constant * self.apply(kind, order, T**exponent * function) if constant != 0 else ZERO
+        if isinstance(operand, Operator):
+            inner_is_ordinary = isinstance(operand, RL) and operand.order.is_Integer
+            if isinstance(operand, Integral) and kind is not Caputo:
+                return self.apply(RL, (order if kind is RL else -order) - operand.order, operand.operand)
+            if (kind is RL and order.is_Integer and isinstance(operand, RL)) or (kind is Caputo and inner_is_ordinary):
+                return self.apply(kind, order + operand.order, operand.operand)
+            if kind is Integral and inner_is_ordinary and facts.less(order, sp.S.One):
+                return self.apply(Caputo, operand.order - order, operand.operand)
+        node = kind(order, operand)
+        return node if holds(operand, self.unknowns) else self._on_known(node)
+
+    def _on_known(self, node: Operator) -> sp.Expr:
+        """Exactly for powers of t. A smooth function is differentiated by sympy, which loses no digits."""
+        facts, operand = self.facts, node.operand
+        checker = Expander(facts, {})
+        checker.expand(node)
+        if any(not facts.is_zero(coefficient) for coefficient, _ in checker.constraints):
+            raise IllPosedError(
+                "An operator is applied to a known function that is too singular at the start for it to exist.",
+                "For a Caputo derivative, try D_RL instead.",
+            )
+        is_integral = isinstance(node, Integral)
+        if (terms := as_powers(operand)) is not None:
+            return from_powers(
+                power_rule(facts, terms, -node.order if is_integral else node.order, isinstance(node, Caputo))
+            )
+        if is_integral or not is_smooth(operand):
+            return node
+        whole = facts.ceiling(node.order)
+        series = self.known.expand(operand, whole - 1 + TINY)
+        is_taylor = facts.less(whole - 1, series.rest) and all(p.is_Integer and p >= 0 for p, _ in series.terms)
+        if whole > MOST_SYMBOLIC_DERIVATIVES or not (is_taylor or node.order.is_Integer):
+            return node
+        for _ in range(whole):
+            operand = derivative(operand, T)
+        if node.order.is_Integer:
+            return operand
+        taylor = from_powers(power_rule(facts, series.terms, node.order)) if isinstance(node, RL) else ZERO
+        return taylor + self.apply(Integral, whole - node.order, operand)
+
+    def _operator(self, node: Operator) -> sp.Expr:
+        operand = self.shifted(node.operand)
+        if isinstance(node, Ordinary):
+            return self.direction**node.order * self.apply(RL, node.order, operand)
+        return self.apply(self.bare if isinstance(node, Bare) else type(node), node.order, operand)
+
+    def _distance(self, point: sp.Expr) -> sp.Expr:
+        distance = self.direction * (point - self.start)
+        if self.facts.is_zero(point, -self.start):
+            return ZERO
+        self.facts.is_positive(distance)
+        if not self.facts.cancels([self.end, -point]):
+            self.facts.less(self.direction * self.end, self.direction * point)
+        return distance
+
+    def _given_values(self) -> dict[sp.Expr, sp.Expr]:
+        given = {}
+        for condition in self.model.conditions:
+            points = list(condition.expression.atoms(At))
+            if len(points) == 1 and not (slope := slopes_of(condition.expression, points)[points[0]]).has(At):
+                given[points[0]] = -condition.expression.xreplace({points[0]: ZERO}) / slope
+        return given
+
+    def _without_zero_terms(self, expression: sp.Expr) -> sp.Expr:
+        """A parameter that is zero may remove the highest derivative, and so change the kind of problem."""
+        atoms = atoms_of(expression, self.unknowns)
+        for atom, slope in slopes_of(expression, [a for a in atoms if not isinstance(a, Integral)]).items():
+            constant = split_power(slope, self.unknowns)[0]
+            outranked = any(
+                self.rank(other) > self.rank(atom) and holds(other, atom.free_symbols & self.unknowns)
+                for other in atoms
+            )
+            if (
+                slope != 0
+                and not outranked
+                and len(self.unknowns & atom.free_symbols) == 1
+                and self._is_own(atom)
+                and self.facts.cancels([constant])
+            ):
+                return self._without_zero_terms(_outside_operators(expression, atom))
+        return expression
+
+    def _is_own(self, atom: sp.Expr) -> bool:
+        return isinstance(atom, Operator) or len(self.unknowns) == 1
+
+    def rank(self, atom: sp.Expr) -> float:
+        if not isinstance(atom, Operator):
+            return 0.0
+        return self.facts.value(atom.order) * (-1 if isinstance(atom, Integral) else 1)
+
+    def _is_known(self, expression: sp.Expr) -> bool:
+        return not holds(expression, self.unknowns) and not expression.has(Operator, At)
+
+    def _vanishes_at_start(self, expression: sp.Expr) -> bool:
+        return self._is_known(expression) and self.facts.compare(self.known.expand(expression, TINY).lead, ZERO) > 0
+
+    def _tidied_line(self, expression: sp.Expr) -> sp.Expr:
+        """pi (t - 1) as pi t - pi, which sympy can take out of a sine."""
+        if expression.is_Mul and self._is_known(expression) and any(f.is_Add and f.has(T) for f in expression.args):
+            terms = as_powers(expression)
+            if terms is not None and all(p in (0, 1) for p, _ in terms):
+                return from_powers(terms)
+        return expression
+
+    def _sum(self, arguments: list[sp.Expr]) -> sp.Expr:
+        total = sp.Add(*arguments)
+        if not total.is_Add:
+            return total
+        if self._is_known(total) and (terms := as_powers(total)) is not None:
+            constants = [c for p, c in terms if p == 0]
+            if constants and self.facts.cancels(constants):
+                return from_powers([term for term in terms if term[0] != 0])
+        for term in total.args:
+            factor, function = term.as_coeff_Mul()
+            if (
+                function.func in (sp.exp, sp.cos, sp.cosh)
+                and -factor in total.args
+                and self._vanishes_at_start(z := function.args[0])
+            ):
+                less_one = {sp.exp: fn.expm1(z), sp.cos: -2 * sp.sin(z / 2) ** 2, sp.cosh: 2 * sp.sinh(z / 2) ** 2}
+                return total - term + factor + factor * less_one[function.func]
+        return total
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+        """With the base's power of t made explicit: sqrt(sin t) is t^(1/2) sqrt(sin(t) / t)."""
+        if base == T or (exponent.is_Integer and exponent > 0) or not self._is_known(base) or not base.has(T):
+            return fn.power(base, exponent)
+        if holds(exponent, self.unknowns) or exponent.has(T) or not (first := self.known.leading(base)).terms:
+            return fn.power(base, exponent)
+        lead = first.lead
+        if lead == 0:
+            return fn.power(base, exponent)
+        parts = [split_power(term) for term in (multiplied_out(base) if as_powers(base) else [base])]
+        return T ** (lead * exponent) * fn.power(sp.Add(*(c * T ** (p - lead) * f for c, p, f in parts)), exponent)
+
+
+def _outside_operators(expression: sp.Expr, atom: sp.Expr) -> sp.Expr:
+    """The expression with the atom set to zero, except under other operators."""
+    kept = {node: node for node in expression.atoms(Operator)}
+    return expression.xreplace({**kept, atom: ZERO})

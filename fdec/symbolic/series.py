@@ -1,0 +1,282 @@
+"""Expansions in powers of t at the start. Every operator takes a power of t to a power of t, so they are closed."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+from fdec.errors import IllPosedError, UnsupportedError
+from fdec.symbolic import functions as fn
+from fdec.symbolic.facts import Facts
+from fdec.symbolic.nodes import TINY, Caputo, Integral, Operator, Supplied, T, free_constants
+
+Term = tuple[sp.Expr, sp.Expr]  # (exponent, coefficient)
+
+ZERO, ONE = sp.S.Zero, sp.S.One
+MOST_TERMS = 120
+DEEPEST_LEAD = 12
+_ARGUMENT = sp.Symbol("@z")
+_ENTIRE = (*(f for f in fn.NATIVE if f is not sp.tan), fn.expm1, fn.erfcx, fn.atan, fn.asinh, fn.mittag_leffler)
+_ENTIRE += (fn.airyai, fn.airybi, fn.airyaiprime, fn.airybiprime, fn.conj)
+_BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.erf, sp.erfc, fn.atan, fn.sign, fn.step, fn.besselj, fn.bessely, fn.airyai)
+_DECAYING = {sp.exp: -1, fn.expm1: -1, fn.mittag_leffler: -1, fn.erfcx: 1, fn.besselk: 1}  # towards this infinity
+_BESSEL = (fn.besselj, fn.bessely, fn.besseli, fn.besselk)
+
+
+@dataclass(frozen=True)
+class Series:
+    """The sum of the terms, lowest first, and a remainder that is O(t^rest)."""
+
+    terms: tuple[Term, ...]
+    rest: sp.Expr
+
+    @property
+    def lead(self) -> sp.Expr:
+        return self.terms[0][0] if self.terms else self.rest
+
+
+def power_rule(facts: Facts, terms: Iterable[Term], order: sp.Expr, caputo: bool = False) -> list[Term]:
+    """D^a t^p = gamma(p + 1) / gamma(p + 1 - a) t^(p - a), and a < 0 integrates. Caputo's drops the Taylor terms."""
+    result = []
+    for exponent, coefficient in terms:
+        if caputo and facts.less(exponent, facts.ceiling(order)) and facts.is_whole(exponent):
+            continue
+        if order.is_Integer and order >= 0:
+            factor = sp.Mul(*(exponent - k for k in range(order)))
+        elif facts.value(exponent + 1 - order) < 0.5 and facts.is_whole(exponent + 1 - order):
+            continue
+        else:
+            factor = _gamma(exponent + 1) / _gamma(exponent + 1 - order)
+        if factor != 0:
+            result.append((exponent - order, coefficient * factor))
+    return result
+
+
+def _gamma(argument: sp.Expr) -> sp.Expr:
+    return sp.factorial(argument - 1) if argument.is_Integer and 0 < argument < 20 else fn.gamma(argument)
+
+
+class Expander:
+    """Expands expressions, given the series of the unknowns.
+
+    A term on which an operator is not defined is left out, and its coefficient, which has to vanish, is added to
+    `constraints` beside that operator.
+    """
+
+    def __init__(self, facts: Facts, unknowns: Mapping[sp.Symbol, Series]) -> None:
+        self.facts, self.unknowns = facts, unknowns
+        self.constraints: list[tuple[sp.Expr, Operator]] = []
+        self._varying = {T, *unknowns}
+        self._done: dict[tuple[sp.Expr, sp.Expr], Series] = {}
+
+    def expand(self, expression: sp.Expr, below: sp.Expr = ZERO) -> Series:
+        """All terms with an exponent under `below`, unless the remainder's exponent says that less is known."""
+        key = (expression, below)
+        if key not in self._done:
+            self._done[key] = self._expand(expression, below)
+        return self._done[key]
+
+    def leading(self, expression: sp.Expr) -> Series:
+        """Deep enough to show a first term that is not zero, if one can be found."""
+        for depth in range(DEEPEST_LEAD):
+            series = self.expand(expression, depth + TINY)
+            for index, (_, coefficient) in enumerate(series.terms):
+                if not self.facts.is_zero(coefficient):
+                    return Series(series.terms[index:], series.rest)
+            if self.facts.compare(series.rest, depth + TINY) < 0:
+                break
+        return Series((), series.rest)
+
+    def collect(self, terms: Iterable[Term], *rests: sp.Expr) -> Series:
+        facts = self.facts
+        rest = facts.least(rests)
+        groups: list[tuple[sp.Expr, list[sp.Expr]]] = []
+        for exponent, coefficient in sorted(terms, key=lambda term: facts.value(term[0])):
+            if not facts.less(exponent, rest):
+                continue
+            if groups and facts.equal(exponent, groups[-1][0]):
+                groups[-1][1].append(coefficient)
+            else:
+                groups.append((exponent, [coefficient]))
+        if len(groups) > MOST_TERMS:
+            raise UnsupportedError(
+                f"The solution begins with more than {MOST_TERMS} singular powers, which is the limit.",
+                "This comes of orders that nearly coincide: make them equal, or use the Caputo derivative.",
+            )
+        kept = [(p, sp.Add(*parts)) for p, parts in groups if len(parts) == 1 or not facts.cancels(parts)]
+        return Series(tuple(term for term in kept if term[1] != 0), rest)
+
+    def is_constant(self, expression: sp.Expr) -> bool:
+        return not (expression.free_symbols & self._varying or expression.has(Operator))
+
+    def _expand(self, node: sp.Expr, below: sp.Expr) -> Series:
+        if node in self.unknowns:
+            return self.collect(self.unknowns[node].terms, self.unknowns[node].rest, below)
+        if node == T:
+            return self.collect([(ONE, ONE)], below)
+        if node.is_Add:
+            parts = [self.expand(term, below) for term in node.args]
+            return self.collect([term for part in parts for term in part.terms], *(part.rest for part in parts))
+        if self.is_constant(node):
+            return self.collect([(ZERO, node)], below)
+        if node.is_Mul:
+            return self._product(node.args, below)
+        if node.is_Pow:
+            if not self.is_constant(node.exp):
+                return self._function(sp.exp(node.exp * fn.log(node.base), evaluate=False), below)
+            return self._power(node.base, node.exp, below)
+        if isinstance(node, Operator):
+            return self._operator(node, below)
+        return self._function(node, below)
+
+    def _times(self, first: Series, second: Series, below: sp.Expr) -> Series:
+        terms = [(p + q, sp.expand_mul(c * d, deep=False)) for p, c in first.terms for q, d in second.terms]
+        return self.collect(terms, first.rest + second.lead, second.rest + first.lead, below)
+
+    def _product(self, factors: tuple[sp.Expr, ...], below: sp.Expr) -> Series:
+        # Each factor is needed as much deeper as the others are singular.
+        leads = [self.expand(factor).lead for factor in factors]
+        total = sp.Add(*leads)
+        if total == 0 and below == 0:
+            return Series((), ZERO)
+        product = self.expand(factors[0], below - total + leads[0])
+        for index, factor in enumerate(factors[1:], 1):
+            series = self.expand(factor, below - total + leads[index])
+            product = self._times(product, series, below - sp.Add(*leads[index + 1 :]))
+        return product
+
+    def _power(self, base: sp.Expr, exponent: sp.Expr, below: sp.Expr) -> Series:
+        facts = self.facts
+        if base == T:
+            if facts.value(exponent).imag:
+                return self.collect([], (exponent + fn.conj(exponent)) / 2, below)
+            return self.collect([(exponent, ONE)], below)
+        if exponent.is_Integer and 0 < exponent <= 4:
+            return self._product((base,) * exponent, below)
+        rises = facts.value(exponent).real > 0
+        if below == 0 and rises and self.expand(base).lead == 0:
+            return Series((), ZERO)
+        first = self.leading(base)
+        if not first.terms:
+            # An unknown of which nothing is known is taken not to vanish; the solver finds out if it does.
+            return self.collect([], first.rest * exponent if rises else -TINY * (first.rest != 0), below)
+        lead, coefficient = first.terms[0]
+        depth = below - lead * exponent
+        if not facts.less(ZERO, depth):
+            return Series((), below)
+        series = self.expand(base, lead + depth)
+        # (c t^p (1 + h))^k = c^k t^(p k) (1 + h)^k
+        later = [(p - lead, c / coefficient) for p, c in series.terms if facts.compare(p, lead) > 0]
+        slopes = (sp.Mul(*((exponent - j) / (j + 1) for j in range(k))) for k in range(MOST_TERMS))
+        binomial = self._taylor(slopes, Series(tuple(later), series.rest - lead), depth)
+        factor = fn.power(coefficient, exponent)
+        return Series(
+            tuple((p + lead * exponent, c * factor) for p, c in binomial.terms), binomial.rest + lead * exponent
+        )
+
+    def _taylor(self, coefficients: Iterable[sp.Expr], small: Series, below: sp.Expr) -> Series:
+        """The sum of coefficients[k] small^k, for a series that vanishes at the start."""
+        terms: list[Term] = []
+        rests, power = [below], Series(((ZERO, ONE),), below)
+        for coefficient in coefficients:
+            if not self.facts.is_finite(coefficient):
+                return self.collect(terms, *rests, power.lead - small.lead + TINY)
+            terms += [(p, c * coefficient) for p, c in power.terms]
+            power = self._times(power, small, below)
+            rests.append(power.rest)
+            if not power.terms:
+                break
+        return self.collect(terms, *rests, power.lead)
+
+    def _operator(self, node: Operator, below: sp.Expr) -> Series:
+        facts = self.facts
+        order = -node.order if isinstance(node, Integral) else node.order
+        operand = self.expand(
+            node.operand, facts.greatest([below + order, ZERO]) if order != node.order else below + order
+        )
+        caputo = isinstance(node, Caputo)
+        # An ordinary derivative takes any power. The others integrate, Caputo's after differentiating n times.
+        floor = facts.ceiling(order) - 1 if caputo else None if order.is_Integer and order > 0 else -ONE
+        terms = []
+        for exponent, coefficient in operand.terms:
+            if floor is None or facts.less(floor, exponent):
+                terms.append((exponent, coefficient))
+            elif not (caputo and facts.less(-ONE, exponent) and facts.is_whole(exponent)):
+                self.constraints.append((coefficient, node))
+        return self.collect(power_rule(facts, terms, order), operand.rest - order, below)
+
+    def _function(self, node: sp.Expr, below: sp.Expr) -> Series:
+        facts, kind = self.facts, node.func
+        if kind in (fn.minimum, fn.maximum):
+            first, second = node.args
+            return self.expand(
+                (first + second + (1 if kind is fn.maximum else -1) * fn.absolute(first - second)) / 2, below
+            )
+        position = 1 if kind in (*_BESSEL, fn.polygamma, Supplied) else 0
+        argument = node.args[position]
+        bounded = self.expand(argument).lead == 0
+        if not facts.less(ZERO, below) and (
+            kind in _BOUNDED and kind not in _BESSEL or bounded and kind in (*_ENTIRE, fn.absolute, Supplied)
+        ):
+            return Series((), below)
+        first = self.leading(argument)
+        if kind in (fn.absolute, fn.sign, fn.step):
+            return self._switch(node, first, below)
+        if not bounded and facts.less(first.lead, ZERO):
+            return self._of_unbounded(node, first, below)
+        series = self.expand(argument, facts.greatest([below, TINY]))
+        if not facts.less(ZERO, series.rest):
+            return Series((), series.rest)
+        centre = sp.Add(*(c for p, c in first.terms if facts.compare(p, ZERO) == 0))
+        small = Series(tuple(term for term in series.terms if facts.compare(term[0], ZERO) > 0), series.rest)
+        generic = node.func(*node.args[:position], _ARGUMENT, *node.args[position + 1 :])
+        value = generic.xreplace({_ARGUMENT: centre})
+        if kind is Supplied:
+            return self.collect([(ZERO, value)], TINY, below)
+        if centre == 0 and kind in _BESSEL and not (facts.is_whole(node.args[0]) and facts.is_finite(value)):
+            index = node.args[0] if kind in (fn.besselj, fn.besseli) else -fn.absolute(node.args[0])
+            return self.collect([], index * first.lead if facts.value(index) else -TINY, below)
+        if not facts.is_finite(value):
+            if kind in (fn.log, fn.log1p, fn.atanh):
+                return self.collect([], -TINY, below)
+            if kind is fn.gamma and centre == 0:
+                return self.expand(fn.gamma(argument + 1) / argument, below)
+            raise _singular_start()
+        return self._taylor(_taylor_coefficients(generic, centre), small, below)
+
+    def _switch(self, node: sp.Expr, first: Series, below: sp.Expr) -> Series:
+        """abs, sign and step, by the sign of the argument's first term."""
+        is_absolute = node.func is fn.absolute
+        if not first.terms:
+            return self.collect([], first.rest if is_absolute else ZERO, below)
+        lead, coefficient = first.terms[0]
+        if free_constants(coefficient) or self.facts.value(coefficient).imag:
+            lead = lead if is_absolute else ZERO
+            return self.collect([(lead, node.func(coefficient))], lead + TINY, below)
+        sign = 1 if self.facts.is_positive(coefficient) else -1
+        return self.expand(
+            sign * node.args[0] if is_absolute else sp.Integer(sign if node.func is fn.sign else int(sign > 0)), below
+        )
+
+    def _of_unbounded(self, node: sp.Expr, argument: Series, below: sp.Expr) -> Series:
+        if node.func in (fn.log, fn.log1p, fn.asinh, fn.acosh):
+            return self.collect([], -TINY, below)
+        decays = argument.terms and _DECAYING.get(node.func, 0) * self.facts.value(argument.terms[0][1]).real > 0
+        if decays and node.func is sp.exp:
+            return Series((), below)
+        if decays or node.func in _BOUNDED:
+            return self.collect([], ZERO, below)
+        raise _singular_start()
+
+
+def _taylor_coefficients(function: sp.Expr, centre: sp.Expr) -> Iterable[sp.Expr]:
+    for degree in range(1, 2 * DEEPEST_LEAD):
+        yield function.xreplace({_ARGUMENT: centre})
+        function = function.diff(_ARGUMENT) / degree
+
+
+def _singular_start() -> IllPosedError:
+    return IllPosedError(
+        "A function in the equation is not finite at the start, and is more singular there than any power.",
+        "Start the interval elsewhere.",
+    )

@@ -1,0 +1,133 @@
+"""Taking expressions apart: into the terms that hold unknowns, their coefficients, and powers of t."""
+
+from collections.abc import Iterator, Set
+from dataclasses import dataclass
+
+import sympy as sp
+
+from fdec.symbolic import functions as fn
+from fdec.symbolic.nodes import Integral, Operator, Supplied, T
+
+SWITCHES = (fn.absolute, fn.sign, fn.step, fn.minimum, fn.maximum)
+MOST_PRODUCTS = 200
+
+
+def holds(expression: sp.Expr, symbols: Set[sp.Symbol]) -> bool:
+    return not symbols.isdisjoint(expression.free_symbols)
+
+
+def is_smooth(expression: sp.Expr) -> bool:
+    """Whether sympy's derivative of the expression is the whole of it, with no jump missed."""
+    return not expression.has(*SWITCHES, Supplied, Operator)
+
+
+def atoms_of(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> list[sp.Expr]:
+    """The outermost operators that hold an unknown, and the unknowns under no operator."""
+    if expression in unknowns:
+        return [expression]
+    if isinstance(expression, Operator):
+        return [expression] if holds(expression, unknowns) else []
+    return list(dict.fromkeys(atom for part in expression.args for atom in atoms_of(part, unknowns)))
+
+
+def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """sympy's derivative. Its general route is slow, so sums and constant multiples go round it."""
+    if expression == symbol:
+        return sp.S.One
+    if symbol not in expression.free_symbols:
+        return sp.S.Zero
+    if expression.is_Add:
+        return sp.Add(*(derivative(term, symbol) for term in expression.args))
+    if expression.is_Mul:
+        factors = expression.args
+        return sp.Add(*(sp.Mul(*factors[:k], derivative(f, symbol), *factors[k + 1 :]) for k, f in enumerate(factors)))
+    if expression.is_Pow and symbol not in expression.exp.free_symbols:
+        return expression.exp * expression.base ** (expression.exp - 1) * derivative(expression.base, symbol)
+    if expression.is_Pow:
+        return expression * derivative(expression.exp * fn.log(expression.base), symbol)
+    return expression.diff(symbol)
+
+
+def slopes_of(expression: sp.Expr, atoms: list[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+    """The derivative by each atom, which for a linear expression is its coefficient."""
+    stand_ins = {atom: sp.Symbol(f"@a{index}") for index, atom in enumerate(atoms)}
+    frozen, back = expression.xreplace(stand_ins), {symbol: atom for atom, symbol in stand_ins.items()}
+    return {atom: derivative(frozen, symbol).xreplace(back) for atom, symbol in stand_ins.items()}
+
+
+def is_linear(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> bool:
+    if expression in unknowns or not holds(expression, unknowns):
+        return True
+    if isinstance(expression, Operator):
+        return is_linear(expression.operand, unknowns)
+    inner = [part for part in expression.args if holds(part, unknowns)]
+    return (expression.is_Add or (expression.is_Mul and len(inner) == 1)) and all(is_linear(p, unknowns) for p in inner)
+
+
+@dataclass(frozen=True)
+class Path:
+    """One way from an expression down to an unknown: coefficients[0] operators[0][coefficients[1] ... unknown]."""
+
+    coefficients: tuple[sp.Expr, ...]
+    operators: tuple[Operator, ...]
+    unknown: sp.Symbol
+
+    @property
+    def order(self) -> sp.Expr:
+        return sp.Add(*map(signed_order, self.operators))
+
+
+def signed_order(node: Operator) -> sp.Expr:
+    return -node.order if isinstance(node, Integral) else node.order
+
+
+def paths_of(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> Iterator[Path]:
+    for atom, slope in slopes_of(expression, atoms_of(expression, unknowns)).items():
+        if isinstance(atom, Operator):
+            for inner in paths_of(atom.operand, unknowns):
+                yield Path((slope, *inner.coefficients), (atom, *inner.operators), inner.unknown)
+        else:
+            yield Path((slope,), (), atom)
+
+
+def split_power(term: sp.Expr, varying: Set[sp.Symbol] = frozenset()) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """A product as (constant, p, function), for constant * t^p * function."""
+    constant, exponent, function = [], [], []
+    for factor in sp.Mul.make_args(term):
+        base, power = factor.as_base_exp()
+        if base == T and not holds(power, {T, *varying}):
+            exponent.append(power)
+        elif holds(factor, {T, *varying}) or factor.has(Operator):
+            function.append(factor)
+        else:
+            constant.append(factor)
+    return sp.Mul(*constant), sp.Add(*exponent), sp.Mul(*function)
+
+
+def multiplied_out(expression: sp.Expr) -> list[sp.Expr]:
+    """The terms of the expression, with products of sums expanded while that stays small. Functions stay whole."""
+    if expression.is_Add:
+        return [term for part in expression.args for term in multiplied_out(part)]
+    if expression.is_Pow and expression.base.is_Add and expression.exp.is_Integer and 1 < expression.exp <= 8:
+        factors = (expression.base,) * expression.exp
+    elif expression.is_Mul:
+        factors = expression.args
+    else:
+        return [expression]
+    terms = [sp.S.One]
+    for factor in factors:
+        parts = multiplied_out(factor)
+        if len(terms) * len(parts) > MOST_PRODUCTS:
+            return [expression]
+        terms = list(sp.Add.make_args(sp.Add(*(term * part for term in terms for part in parts))))
+    return terms
+
+
+def as_powers(expression: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]] | None:
+    """A known expression as (exponent, coefficient) pairs, if it is a sum of powers of t."""
+    parts = [split_power(term) for term in multiplied_out(expression)]
+    return [(p, constant) for constant, p, _ in parts] if all(function == 1 for _, _, function in parts) else None
+
+
+def from_powers(terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    return sp.Add(*(coefficient * T**exponent for exponent, coefficient in terms))

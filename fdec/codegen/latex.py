@@ -1,0 +1,57 @@
+"""A problem as typeset mathematics."""
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+
+from fdec.symbolic.form import NormalForm
+from fdec.symbolic.nodes import RL, At, Bare, Caputo, Integral, Operator, Ordinary, Supplied
+
+_SYMBOLS = {Integral: "I", RL: r"{}^{RL}\!D", Caputo: r"{}^{C}\!D"}
+_FUNCTIONS = {"gamma": r"\Gamma", "minimum": r"\min", "maximum": r"\max", "log": r"\log", "step": "H"}
+
+
+class _Typesetter(LatexPrinter):
+    def __init__(self, bare: type[Operator]) -> None:
+        super().__init__()
+        self.bare = bare
+
+    def _print(self, node: sp.Basic, exp: str | None = None, **options: object) -> str:
+        # sympy would pick its method by the class's name, and ours share names with its own.
+        is_ours = isinstance(node, sp.Function) and type(node).__module__.startswith("fdec")
+        if not is_ours:
+            return super()._print(node, **options) if exp is None else super()._print(node, exp=exp, **options)
+        return self._ours(node) if exp is None else rf"\left({self._ours(node)}\right)^{{{exp}}}"
+
+    def _ours(self, node: sp.Function) -> str:
+        arguments = [self._print(argument) for argument in node.args]
+        if isinstance(node, At | Supplied):
+            is_plain = node.args[0].is_Symbol or isinstance(node.args[0], Ordinary)
+            return (arguments[0] if is_plain else rf"\left({arguments[0]}\right)") + f"({arguments[1]})"
+        if isinstance(node, Operator):
+            operand = arguments[1] if node.operand.is_Symbol else rf"\left[{arguments[1]}\right]"
+            if isinstance(node, Ordinary):
+                return f"{{{operand}}}" + "'" * int(node.order)
+            order = str(node.order) if node.order.is_Rational else arguments[0]
+            return f"{_SYMBOLS[self.bare if isinstance(node, Bare) else type(node)]}^{{{order}}} {operand}"
+        name = type(node).__name__
+        if name == "absolute":
+            return rf"\left|{arguments[0]}\right|"
+        if name == "mittag_leffler":
+            return rf"E_{{{arguments[1]}, {arguments[2]}}}\left({arguments[0]}\right)"
+        return _FUNCTIONS.get(name, rf"\operatorname{{{name}}}") + rf"\left({', '.join(arguments)}\right)"
+
+
+def typeset(form: NormalForm) -> str:
+    """A bare D is shown as the derivative that it was read as."""
+    model, latex = form.model, _Typesetter(form.normaliser.bare).doprint
+
+    def relation(expression: sp.Expr) -> str:
+        known, varying = expression.as_independent(*model.unknowns, as_Add=True)
+        return f"{latex(varying)} = {latex(-known)}"
+
+    left, right = map(latex, model.interval)
+    lines = [relation(equation.expression) for equation in model.equations]
+    lines.append(r",\quad ".join(relation(condition.expression) for condition in model.conditions))
+    lines.append(r",\quad ".join(f"{latex(each.symbol)} = {latex(each.definition)}" for each in model.parameters))
+    lines.append(rf"{latex(model.variable)} \in \left[{left}, {right}\right]")
+    return r"$$\begin{gathered}" + r" \\ ".join(filter(None, lines)) + r"\end{gathered}$$"

@@ -1,0 +1,161 @@
+"""The panel method's plan: rows, the equations between them, and their Jacobian."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from fdec.codegen.integrate import integrated, second_kind
+from fdec.codegen.rows import Density, Rows, Step
+from fdec.errors import UnsupportedError
+from fdec.symbolic import functions as fn
+from fdec.symbolic.data import has_logarithm, powers_in
+from fdec.symbolic.facts import Facts
+from fdec.symbolic.form import NormalForm
+from fdec.symbolic.nodes import At, Supplied, T, free_constants
+from fdec.symbolic.series import ONE, ZERO, Expander
+from fdec.symbolic.terms import derivative, holds, multiplied_out, split_power
+
+nonnegative = sp.Function("nonnegative")
+
+
+@dataclass(frozen=True)
+class PanelPlan:
+    """`conditions` are expressions in `arguments`: the free constants, then a symbol for each of `points`."""
+
+    densities: tuple[Density, ...]
+    steps: tuple[Step, ...]
+    residuals: tuple[sp.Expr, ...]
+    jacobian: dict[tuple[int, int], sp.Expr]
+    unknowns: tuple[int, ...]
+    powers: tuple[sp.Expr, ...]
+    is_logarithmic: bool
+    radicands: tuple[sp.Expr, ...]
+    points: tuple[tuple[int, sp.Expr], ...]
+    arguments: tuple[sp.Symbol, ...]
+    conditions: tuple[sp.Expr, ...]
+    guess: tuple[tuple[int, sp.Expr], ...]
+
+    @property
+    def rows(self) -> dict[sp.Symbol, int]:
+        return _numbered(self.densities, self.steps)
+
+
+def plan_panels(form: NormalForm) -> PanelPlan:
+    facts, start = form.facts, form.start
+    expander = Expander(facts, start.series)
+    rewritten = [integrated(second_kind(each, form), each, form, expander) for each in form.leadings]
+    points = sorted(
+        {point for each in start.conditions for point in each.expression.atoms(At)}, key=sp.default_sort_key
+    )
+    rows = Rows([*(equation for equation, _ in rewritten), *(point.args[0] for point in points)], expander)
+    unknowns = [rows.row_for(unknown) for unknown in form.model.unknowns]
+    residuals = [rows.lower(equation) for equation, _ in rewritten]
+    point_rows = [rows.row_for(point.args[0]) for point in points]
+    values = {point: sp.Symbol(f"@v{index}") for index, point in enumerate(points)}
+    conditions = [condition.expression.xreplace(values) for condition in start.conditions]
+
+    # A constant of integration takes the place of a free constant that nothing else uses: their difference can be huge.
+    for index, (_, constants) in enumerate(rewritten):
+        for symbol, value in constants.items():
+            elsewhere = sp.Tuple(
+                *residuals,
+                *rows.ties,
+                *(c for step in rows.steps for _, c in step.start),
+                *(v for _, others in rewritten for s, v in others.items() if s != symbol),
+            )
+            spare = [
+                c for c in free_constants(value) if not elsewhere.has(c) and not free_constants(derivative(value, c))
+            ]
+            if spare:
+                old = (spare[0] - value.xreplace({spare[0]: ZERO})) / derivative(value, spare[0])
+                conditions = [condition.xreplace({spare[0]: old}) for condition in conditions]
+            residuals[index] = residuals[index].xreplace({symbol: spare[0] if spare else value})
+
+    residuals += rows.ties
+    if rows.has_singular_terms:
+        residuals = [
+            _without_cancelling_powers(each, set(_numbered(rows.densities, rows.steps)), facts) for each in residuals
+        ]
+    if visible := free_constants(sp.Tuple(*residuals)):
+        constant_rows = {constant: rows.constant_row(constant) for constant in visible}
+        residuals = [*(residual.xreplace(constant_rows) for residual in residuals), rows.ties[-1]]
+
+    number = _numbered(rows.densities, rows.steps)
+    jacobian = {
+        (equation, number[symbol]): derivative(residual, symbol)
+        for equation, residual in enumerate(residuals)
+        for symbol in sorted(residual.free_symbols & number.keys(), key=number.__getitem__)
+    }
+    radicands = _radicands(residuals, set(number), facts)
+    guess = {unknown: form.normaliser.shifted(expression) for unknown, expression in form.model.guess}
+    return PanelPlan(
+        tuple(rows.densities),
+        tuple(rows.steps),
+        tuple(_clamped(residual, radicands) for residual in residuals),
+        {key: _clamped(slope, radicands) for key, slope in jacobian.items()},
+        tuple(number[symbol] for symbol in unknowns),
+        _powers(residuals, set(number), form),
+        any(has_logarithm(each, form.normaliser.known, form.unknowns) for each in form.expressions),
+        radicands,
+        tuple((number[symbol], point.args[1]) for symbol, point in zip(point_rows, points, strict=True)),
+        (*start.constants, *values.values()),
+        tuple(conditions),
+        tuple(
+            (number[symbol], guess[u]) for symbol, u in zip(unknowns, form.model.unknowns, strict=True) if u in guess
+        ),
+    )
+
+
+def _numbered(
+    densities: "list[Density] | tuple[Density, ...]", steps: "list[Step] | tuple[Step, ...]"
+) -> dict[sp.Symbol, int]:
+    symbols = [*(density.symbol for density in densities), *(step.symbol for step in steps)]
+    return {symbol: index for index, symbol in enumerate(symbols)}
+
+
+def _without_cancelling_powers(residual: sp.Expr, rows: set[sp.Symbol], facts: Facts) -> sp.Expr:
+    """The powers that are not integrable cancel, by the analysis of the start. In floating point they would not."""
+    kept, singular = [], list[tuple[sp.Expr, sp.Expr, list[sp.Expr]]]()
+    for term in multiplied_out(residual):
+        constant, power, function = split_power(term, rows)
+        if holds(function, rows) or facts.less(-ONE, power):
+            kept.append(term)
+        elif group := next((each for each in singular if each[1] == function and facts.equal(each[0], power)), None):
+            group[2].append(constant)
+        else:
+            singular.append((power, function, [constant]))
+    if not all(facts.cancels(constants) for _, _, constants in singular):
+        raise UnsupportedError(
+            "The panel method takes no terms that are not integrable at the start and cancel only in part.",
+            "Use constant coefficients on the Riemann-Liouville terms, or start from zero.",
+        )
+    return sp.Add(*kept)
+
+
+def _radicands(residuals: list[sp.Expr], rows: set[sp.Symbol], facts: Facts) -> tuple[sp.Expr, ...]:
+    bases = []
+    for node in sorted(sp.Tuple(*residuals).atoms(sp.Pow), key=sp.default_sort_key):
+        if holds(node.base, rows) and not holds(node.exp, {T, *rows}) and node.base.func is not fn.absolute:
+            exponent = facts.value(node.exp)
+            if exponent.imag == 0 and exponent > 0 and exponent != round(exponent):
+                facts.less(node.exp, facts.ceiling(node.exp))
+                bases.append(node.base)
+    return tuple(dict.fromkeys(bases))
+
+
+def _clamped(expression: sp.Expr, radicands: tuple[sp.Expr, ...]) -> sp.Expr:
+    if not radicands:
+        return expression
+    return expression.replace(
+        lambda node: node.is_Pow and node.base in radicands and not node.exp.is_Integer,
+        lambda node: nonnegative(node.base) ** node.exp,
+    )
+
+
+def _powers(residuals: list[sp.Expr], rows: set[sp.Symbol], form: NormalForm) -> tuple[sp.Expr, ...]:
+    """Powers of t that the equations bring in: they guide the first panel's variable, and nothing rests on them."""
+    powers = [power for residual in residuals for power in powers_in(residual, rows)]
+    whole = sp.Tuple(*residuals)
+    powers += [ONE / 2] * whole.has(Supplied)
+    powers += [node.args[0] for node in whole.atoms(fn.besselj, fn.besseli, fn.bessely, fn.besselk)]
+    return tuple(power for power in dict.fromkeys(powers) if not form.facts.value(power).imag)

@@ -1,0 +1,26 @@
+"""The compiler's four stages, in order."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from fdec.codegen.module import argument_names, generate
+from fdec.codegen.plan import Plan, plan
+from fdec.errors import UnsupportedError
+from fdec.module import Module
+from fdec.symbolic.form import normal_form
+from fdec.symbolic.reading import read
+from fdec.syntax import parse
+
+
+def translate(text: str, params: Mapping[str, Any], guess: Any) -> tuple[Plan, Module]:
+    try:
+        tree = parse(text)
+        form = normal_form(read(tree, params, guess), params)
+        planned = plan(form)
+        source = generate(planned)
+    except RecursionError:
+        raise UnsupportedError(
+            "The problem is nested past the limit of what can be compiled.", "Simplify it."
+        ) from None
+    arguments = {symbol.name: name for symbol, name in argument_names(form.model).items()}
+    return planned, Module(source, arguments, frozenset(symbol.name for symbol in form.model.supplied))

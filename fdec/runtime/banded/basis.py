@@ -30,33 +30,52 @@ def recurrence(beta: float, s: int, n: Array) -> tuple[Array, Array]:
     return ahead, behind
 
 
+def _from_end(beta: float, s: int, count: int, end: int) -> tuple[Array, Array, Array]:
+    """The recurrence in a form that keeps its digits near tau = end, which is 0 or 1.
+
+    With ratio_n the limit of psi_(n+1) / psi_n there, step_n = psi_(n+1) - ratio_n psi_n is small nearby, and
+    (tau - end) psi_n = ahead_n step_n + behind_n step_(n-1).
+    """
+    n = np.arange(float(count))
+    ahead, behind = recurrence(beta, s, n)
+    if end == 0:
+        return ahead, behind, np.full(count, -1.0)
+    return ahead, -recurrence(s - beta, s, n)[1], (n + (s - beta + 1)) / (n + (beta + 1))
+
+
+def _by_nearer_end(tau: Array) -> list[tuple[int, Array]]:
+    """The indices of the points in each half of the interval."""
+    halves = np.flatnonzero(~(tau > 0.5)), np.flatnonzero(tau > 0.5)
+    return [(end, indices) for end, indices in enumerate(halves) if len(indices)]
+
+
 def polynomials(beta: float, s: int, count: int, tau: Array) -> Array:
     """psi_n / tau^beta for n < count, with a row for each point."""
     if beta < -0.5 and is_whole(beta):
         return _derivatives_of_polynomials(-round(beta), s, count, tau)
-    ahead, behind = recurrence(beta, s, np.arange(float(count)))
-    table = np.empty((len(tau), count))
-    step = max(1, TABLE_ENTRIES // count)
-    for at in range(0, len(tau), step):
-        table[at : at + step] = _run_recurrence(ahead, behind, tau[at : at + step])
+    table, step = np.empty((len(tau), count)), max(1, TABLE_ENTRIES // count)
+    for end, indices in _by_nearer_end(tau):
+        weights = _from_end(beta, s, count, end)
+        for at in range(0, len(indices), step):
+            rows = indices[at : at + step]
+            table[rows] = _run_recurrence(*weights, tau[rows] - end)
     table *= rgamma(beta + 1)
     return table
 
 
-def _run_recurrence(ahead: Array, behind: Array, tau: Array) -> Array:
-    """The recurrence as one banded triangular system, in the unknowns psi_n and psi_(n+1) + psi_n by turns.
-
-    Carrying the sum, which is small near tau = 0, keeps the digits there.
-    """
-    band = np.zeros((len(tau), len(ahead), 2, 3))
-    band[:, :-1, 0, 1] = -tau[:, None] / ahead[:-1]
-    band[:, :-1, 0, 2] = 1
+def _run_recurrence(ahead: Array, behind: Array, ratio: Array, offset: Array) -> Array:
+    """The recurrence as one banded triangular system, in the unknowns psi_n and step_n by turns."""
+    if not offset.any():
+        return np.cumprod(np.concatenate([[1.0], ratio[:-1]]))
+    band = np.zeros((len(offset), len(ahead), 2, 3))
+    band[:, :-1, 0, 1] = -offset[:, None] / ahead[:-1]
+    band[:, :-1, 0, 2] = -ratio[:-1]
     band[:, :-1, 1, 1] = -1
     band[:, :-1, 1, 2] = behind[1:] / ahead[1:]
-    first = np.zeros((len(tau), 2 * len(ahead)))
+    first = np.zeros((len(offset), 2 * len(ahead)))
     first[:, 0] = 1
     solved = dtbsv(2, band.reshape(-1, 3).T, first.ravel(), lower=1, diag=1, overwrite_x=1)
-    return solved.reshape(len(tau), -1)[:, ::2]
+    return solved.reshape(len(offset), -1)[:, ::2]
 
 
 def _derivatives_of_polynomials(k: int, s: int, count: int, tau: Array) -> Array:
@@ -73,16 +92,20 @@ def clenshaw(beta: float, s: int, coefficients: Array, tau: Array) -> Array:
     """The sum of coefficients[n] psi_n / tau^beta, by the transpose of the recurrence."""
     if len(tau) <= FEW_POINTS:
         return polynomials(beta, s, len(coefficients), tau) @ coefficients
-    ahead, behind = recurrence(beta, s, np.arange(len(coefficients) + 1.0))
-    total, pair, work = np.zeros((3, len(tau)), coefficients.dtype)
-    for n in range(len(coefficients) - 1, -1, -1):
-        pair *= -behind[n + 1]
-        pair += total
-        pair *= 1 / ahead[n]
-        np.multiply(tau, pair, out=work)
-        np.subtract(work, total, out=total)
-        total += coefficients[n]
-    return total * rgamma(beta + 1)
+    values = np.empty(len(tau), coefficients.dtype)
+    for end, indices in _by_nearer_end(tau):
+        ahead, behind, ratio = _from_end(beta, s, len(coefficients) + 1, end)
+        offset = tau[indices] - end
+        total, step = np.zeros((2, len(indices)), coefficients.dtype)
+        for n in range(len(coefficients) - 1, -1, -1):
+            step *= -behind[n + 1]
+            step += total
+            step *= 1 / ahead[n]
+            total *= ratio[n]
+            total += offset * step
+            total += coefficients[n]
+        values[indices] = total
+    return values * rgamma(beta + 1)
 
 
 def connection(beta: float, s: int, power: float, new_s: int, count: int) -> Array:

@@ -23,7 +23,10 @@ DOUBTFUL = 1e-3
 
 
 class Survey(NamedTuple):
-    """Functions on the grid, over tau^leading: a column for each, and for the first the sum of its terms' sizes."""
+    """Functions on the grid, over tau^leading, with a column for each.
+
+    `sizes` sums the sizes of the first one's terms, each weighted for the rounding that its recurrence gathers.
+    """
 
     values: Array
     sizes: Array
@@ -47,7 +50,7 @@ def survey(series: Series, leading: float = 0.0) -> Survey:
 
 def _tables(beta: float, s: int, weight: float, count: int) -> tuple[Array, Array]:
     table = polynomials(beta, s, count, GRID) * GRID[:, None] ** weight
-    return table, np.abs(table)
+    return table, np.abs(table) * np.sqrt(np.minimum(np.arange(1.0, count + 1), 16))
 
 
 _cached_tables = lru_cache(maxsize=128)(_tables)
@@ -79,13 +82,12 @@ class BandedCurve:
             return self.least_error, 1.0
         # Values that are mostly error say nothing of the function's size.
         largest = float((magnitudes[:, 0] - 3 * error).max())
-        if not largest > 0:
-            return math.inf, float(sizes.max() / max(magnitudes[:, 0].max(), EPS * sizes.max(), 1e-300))
-        return max(float(error[-1]) / largest, self.least_error), float(sizes.max()) / largest
+        cancellation = float(sizes.max() / max(magnitudes[:, 0].max(), EPS * sizes.max(), 1e-300))
+        return (max(float(error[-1]) / largest, self.least_error) if largest > 0 else math.inf), cancellation
 
     def __call__(self, x: Array) -> Array:
         tau = np.maximum(self.domain.distance(x) / self.domain.length, 0.0)
-        total = np.zeros(len(tau))
+        total: Array = np.zeros(len(tau))
         for power in self.series.powers:
             total = total + power.coefficient[0] * tau ** (power.exponent - self.leading)
         for block in self.series.blocks:
@@ -93,9 +95,9 @@ class BandedCurve:
             total = total + weight * clenshaw(block.beta, block.s, block.entries[:, 0], tau)
         if self.leading < 0:
             with np.errstate(divide="ignore", over="ignore"):
-                weight = tau**self.leading
+                growth = tau**self.leading
                 for component in (total.real, total.imag) if np.iscomplexobj(total) else (total,):
-                    np.multiply(component, weight, out=component, where=component != 0)
+                    np.multiply(component, growth, out=component, where=component != 0)
         return total
 
     def differintegral(self, order: float, caputo: bool) -> "BandedCurve":

@@ -14,7 +14,7 @@ from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array, scatter
 
 GOOD = 64 * EPS  # a relative error past which other ways to approximate are tried
-QUICK_SAMPLES, MOST_SAMPLES = 256, 8192
+QUICK_SAMPLES = 256
 FRAME_DENOMINATORS = (2, 3, 4, 5, 6, 8, 10, 12)
 FRAME_DEGREES = (2, 5, 8, 11, 15, 20, 28, 40, 56)
 QUICK_FRAME_COLUMNS, MOST_FRAME_COLUMNS = 48, 200
@@ -75,20 +75,29 @@ class Sampler:
 class Approximation:
     """The search for a split of one function, which is checked at `probes` as well as at points of its own."""
 
-    def __init__(self, sampler: Sampler, probes: Array, thrifty: bool) -> None:
-        self.sampler, self.thrifty, self.length = sampler, thrifty, sampler.domain.length
+    def __init__(self, sampler: Sampler, probes: Array, most_samples: int) -> None:
+        self.sampler, self.most_samples, self.length = sampler, most_samples, sampler.domain.length
+        self.thrifty = most_samples <= QUICK_SAMPLES
         t = sampler.representable(np.concatenate([CHECKS, np.asarray(probes, float) / self.length]))
         values = sampler(t)
-        # A function that is 0/0 at the start loses its digits near there.
-        keep = np.isfinite(values) if not np.isnan(values[0]) else t > NEAR_START * self.length
-        self.check_tau = t[keep] / self.length
-        self.check_values = values[keep] if np.isfinite(values[keep]).all() else sampler.finite(t[keep])
+        keep = np.isfinite(values)
+        if np.isnan(values[0]):
+            keep &= t > self._lost_up_to(np.abs(values[keep & (t > NEAR_START * self.length)]).max(initial=0.0))
+        self.check_tau, self.check_values = t[keep] / self.length, values[keep]
+
+    def _lost_up_to(self, scale: float) -> float:
+        """The distance up to which a function that is 0/0 at the start is mostly rounding error, as (e^t - 1)/t is."""
+        tau = CHECKS[(CHECKS > 0) & (CHECKS <= NEAR_START), None] * (1 + 1e-5 * np.array([0, 1, 2, 3]))
+        values = self.sampler(tau.ravel() * self.length).reshape(tau.shape)
+        smooth = np.abs(np.diff(values, 3)[:, 0]) <= GOOD * scale
+        return 3 * self.length * float(tau[~smooth, 0].max(initial=0.0))
 
     def best(self, q: int) -> Split:
         """Tries the cheap ways first. `q` is the denominator that the equation has anyway."""
         best = None
         for split in self._candidates(q):
-            if best is None or split.error < best.error:
+            # More parts mean more bases, and must earn them.
+            if best is None or split.error * (4 if len(split.parts) > len(best.parts) else 1) < best.error:
                 best = split
             if best.error <= GOOD:
                 break
@@ -105,7 +114,7 @@ class Approximation:
                 rooted = self.sampler.sheets > 1
                 if rooted or (not split.settled and split.worst < NEAR_START):
                     yield from self._frame_fits([self.sampler.sheets] if rooted else self._denominators(q))
-            if split.settled or count >= (QUICK_SAMPLES if self.thrifty else MOST_SAMPLES // sheets):
+            if split.settled or count >= max(QUICK_SAMPLES, self.most_samples // sheets):
                 return
             count *= 2
 
@@ -118,7 +127,7 @@ class Approximation:
         if samples is None:
             return None
         parts, settled, tail = [], True, 0.0
-        scale = max(np.abs(values).max(), np.abs(self.check_values).max())
+        scale = max(np.abs(values).max(), np.abs(self.check_values).max(initial=0.0))
         for k, part in enumerate(samples):
             if k and np.abs(part * tau ** (k / sheets)).max() <= 2 * EPS * scale:
                 continue
@@ -174,7 +183,7 @@ class Approximation:
         count = 2 * d * (degree + 1)
         nodes = np.cos((np.arange(count) + 0.5) * (np.pi / (2 * count))) ** 2
         t = self.sampler.representable(np.concatenate([nodes, nodes**d]))
-        t = t[t > self.check_tau.min() * self.length]
+        t = t[t > self.check_tau.min(initial=1.0) * self.length]
         tau, values = t / self.length, self.sampler.finite(t)
         exponents = np.arange(d) / d
         frame = (tau[:, None, None] ** exponents[:, None] * chebvander(2 * tau - 1, degree)[:, None]).reshape(

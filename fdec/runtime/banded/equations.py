@@ -10,9 +10,9 @@ import numpy as np
 
 from fdec.errors import ArgumentError, IllPosedError, UnsupportedError
 from fdec.runtime.banded.block import Block
-from fdec.runtime.banded.limits import MOST_PATHS, Cost, common_denominator
+from fdec.runtime.banded.limits import COEFFICIENT_SAMPLES, FORCING_SAMPLES, MOST_PATHS, MOST_WORK, common_denominator
 from fdec.runtime.banded.matrix import AlmostBanded, Band
-from fdec.runtime.banded.operators import Setting
+from fdec.runtime.banded.operators import Reach, Setting
 from fdec.runtime.banded.series import Power, Series, plain
 from fdec.runtime.banded.space import Space
 from fdec.runtime.banded.system import Condition, System
@@ -32,31 +32,11 @@ class Equations:
         start, operator = system.start, system.operator
         if len(system.conditions) != len(start.free):
             raise ArgumentError("The conditions do not match the free terms.", "Give one condition for each.")
-        exponents = [start.rest, *operator.exponents(), *(p for terms in (start.known, *start.free) for _, p in terms)]
-        exponents += system.forcing.exponents() if system.forcing else ()
         self.system, self.extra = system, len(start.free)
-        self.setting = setting = Setting(domain, probes, thrifty, common_denominator(exponents, thrifty))
-
-        reach = operator.reach(setting)
-        if not reach.paths:
-            raise IllPosedError("The equation is singular, with no unique solution: every term is zero.", "Check it.")
-        if max(reach.paths, system.forcing.reach(setting).paths if system.forcing else 0) > MOST_PATHS:
-            raise UnsupportedError("The operators are nested too deeply.", 'Use method="panels".')
-        if found := [exponent for split in setting.splits.values() for exponent, _ in split.parts if exponent]:
-            setting.q = common_denominator([1 / setting.q, *found], thrifty)
-        self.q = q = setting.q
-        self.cost = Cost(q, round(q * (reach.highest - reach.lowest)), reach.paths, reach.banded)
-
-        # In w, alpha starts in (-1, 0], where coefficients are the size of values; the top derivative raises it, as in
-        # the ultraspherical method. Making alpha + beta whole in the first basis gives the narrowest band.
-        beta0, order = round(q * start.rest), round(q * reach.order)
-        alpha0 = -(beta0 % q)
-        while alpha0 + beta0 < 0 or alpha0 + order <= -q:
-            alpha0 += q
-        self.domain = Space(q, beta0, alpha0)
-        self.range = Space(q, beta0 + round(q * reach.lowest), alpha0 + order)
-        if min(self.range.beta0, beta0, self.range.beta0 + self.range.alpha0) <= -q:
-            raise UnsupportedError("A term of the equation is not integrable at the start.", 'Try method="panels".')
+        self.setting, reach = _setting_and_reach(system, domain, probes, thrifty)
+        setting, self.q = self.setting, self.setting.q
+        self.cost = reach.cost(self.q)
+        self.domain, self.range = _spaces(self.q, start.rest, reach)
 
         self.known = Series.of_powers(start.known, domain.length)
         free = [Series.of_powers(terms, domain.length) for terms in start.free]
@@ -68,7 +48,7 @@ class Equations:
             np.trim_zeros(self.range.coefficients(operator.apply(series, setting), setting.slack), "b")
             for series in self.free
         ]
-        self.values = [plain(c.value) - self._measured(c, self.known, setting) for c in system.conditions]
+        self.values = [plain(c.value) - np.sum(self._measured(c, self.known, setting)) for c in system.conditions]
         self.free_rows = [
             [self._weight(c, j) + self._measured(c, series, setting) for j, series in enumerate(self.free)]
             for c in system.conditions
@@ -82,7 +62,7 @@ class Equations:
             self._condition_row(c, free, n) for c, free in zip(self.system.conditions, self.free_rows, strict=True)
         ]
         arrays = [self.right, *self.free_columns, *dense, *(block.entries for _, _, block in placed)]
-        numbers = [*self.values, *(block.factor for _, _, block in placed)]
+        numbers = [*self.values, *(p.coefficient for p in self.known.powers), *(block.factor for _, _, block in placed)]
         real = all(a.dtype.kind == "f" for a in arrays) and not any(isinstance(x, complex) for x in numbers)
         dtype = float if real else complex
 
@@ -168,6 +148,47 @@ class Equations:
         return sum(plain(w) * operator.apply(u, setting).at(t / length) for w, t, operator in condition.terms)
 
     def _condition_row(self, condition: Condition, free: list[Any], n: int) -> Array:
+        reaches = [operator.reach(self.setting) for _, _, operator in condition.terms]
+        if not all(reach.cost(1).allows(n, MOST_WORK / self.q) for reach in reaches if reach.paths):
+            raise UnsupportedError(
+                f"A condition's coefficients are too costly with n = {n}.", 'Use a smaller n, or method="panels".'
+            )
         bases = [Series([], [Block.identity(beta, s, range(n))], known=False) for beta, s in self.domain.bases]
         parts = [self._measured(condition, basis, self.setting) + np.zeros(n) for basis in bases]
         return np.hstack([*free, np.column_stack(parts).ravel()])
+
+
+def _setting_and_reach(system: System, domain: Domain, probes: Array, thrifty: bool) -> tuple[Setting, Reach]:
+    """Approximates the data, which may reveal roots that were not declared, and so settles q."""
+    start, operator, forcing = system.start, system.operator, system.forcing
+    exponents = [start.rest, *operator.exponents(), *(p for terms in (start.known, *start.free) for _, p in terms)]
+    exponents += forcing.exponents() if forcing else ()
+    setting = Setting(domain, probes, thrifty, common_denominator(exponents, thrifty), COEFFICIENT_SAMPLES)
+    reach = operator.reach(setting)
+    if not reach.paths:
+        raise IllPosedError(
+            "The problem is singular, and has no unique solution: every term that holds the unknown is zero.",
+            "Give one of them a coefficient that is not.",
+        )
+    setting.most_samples = FORCING_SAMPLES
+    if max(reach.paths, forcing.reach(setting).paths if forcing else 0) > MOST_PATHS:
+        raise UnsupportedError("The operators are nested too deeply.", 'Use method="panels".')
+    if found := [exponent for split in setting.splits.values() for exponent, _ in split.parts if exponent]:
+        setting.q = common_denominator([1 / setting.q, *found], thrifty)
+    return setting, reach
+
+
+def _spaces(q: int, rest: float, reach: Reach) -> tuple[Space, Space]:
+    """The operator's domain and range.
+
+    In the domain alpha starts in (-1, 0], where coefficients are the size of values, and the top derivative raises it,
+    as in the ultraspherical method. Making alpha + beta whole in the first basis gives the narrowest band.
+    """
+    beta0, order = round(q * rest), round(q * reach.order)
+    alpha0 = -(beta0 % q)
+    while alpha0 + beta0 < 0 or alpha0 + order <= -q:
+        alpha0 += q
+    image = Space(q, beta0 + round(q * reach.lowest), alpha0 + order)
+    if min(beta0, image.beta0, image.beta0 + image.alpha0) <= -q:
+        raise UnsupportedError("A term of the equation is not integrable at the start.", 'Try method="panels".')
+    return Space(q, beta0, alpha0), image

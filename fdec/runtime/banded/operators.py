@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from fdec.errors import UnsupportedError
-from fdec.runtime.banded.data import ONE, Approximation, Sampler, Split
-from fdec.runtime.banded.limits import common_denominator
+from fdec.runtime.banded.data import ONE, QUICK_SAMPLES, Approximation, Sampler, Split
+from fdec.runtime.banded.limits import Cost, common_denominator
 from fdec.runtime.banded.series import Series, plain
 from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array, is_whole
@@ -25,7 +25,8 @@ class Setting:
     domain: Domain
     probes: Array
     thrifty: bool
-    q: int = 1
+    q: int
+    most_samples: int
     nudged: bool = False
     splits: dict["M", Split] = field(default_factory=dict)
 
@@ -53,6 +54,9 @@ class Reach(NamedTuple):
     highest: float
     paths: int = 1
     banded: bool = True
+
+    def cost(self, q: int) -> Cost:
+        return Cost(q, round(q * (self.highest - self.lowest)), self.paths, self.banded)
 
 
 NOWHERE = Reach(-math.inf, math.inf, -math.inf, 0)
@@ -220,7 +224,8 @@ class M(Operator):
         if self not in setting.splits:
             sheets = common_denominator(self.roots, setting.thrifty) if self.roots and self.function else None
             sampler = Sampler(self.function or (lambda t: 1.0), sheets, self._folded, setting.domain)
-            split = Approximation(sampler, setting.probes, setting.thrifty).best(setting.q)
+            most_samples = QUICK_SAMPLES if setting.thrifty else setting.most_samples
+            split = Approximation(sampler, setting.probes, most_samples).best(setting.q)
             if setting.thrifty and (split.error > THRIFTY_DATA_ERROR or not split.settled):
                 raise UnsupportedError("The data are not smooth enough for one short series.", 'Use method="panels".')
             setting.splits[self] = split

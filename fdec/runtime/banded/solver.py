@@ -20,7 +20,9 @@ from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array
 
 FIRST_N = 24
-THRIFTY_N = 64  # a fractional initial-value problem that needs more is cheaper on panels, and usually cancels
+THRIFTY_N = 48  # a fractional initial-value problem that needs more is cheaper on panels, and usually cancels
+SLOW_CONVERGENCE = 3  # the error of a series that is cut short, over its change since half the terms
+UNRESOLVED = 1e-2  # with a tail this large that change says nothing
 CORNER = 120  # rows kept for the picture of the matrix
 
 
@@ -36,23 +38,22 @@ def solve(
         equations = Equations(system, domain, probes, thrifty and n is None)
         if n is not None:
             _check_size(equations, n, limits.MOST_WORK)
-        best, truncation = _adapt(equations, tol, n)
+        best, tail = _adapt(equations, tol, n)
         samples = [best.error_samples()]
-        if truncation is not None:
-            samples.append(truncation[:, None])
+        if tail > EPS:
+            samples.append(SLOW_CONVERGENCE * _difference(equations, best.x, Section(equations, best.n // 2).x))
         section = best
         if n is not None:
             # The adaptive solution shows what this n leaves out.
             section = Section(equations, n)
             section.refine()
-            samples.append(_difference(equations, section.x, best.x)[:, None])
-        curve = BandedCurve(equations.functions(_columns(equations, section.x, samples, best.x)), domain)
+            samples.append(_difference(equations, section.x, best.x))
+        functions = equations.functions(_columns(equations, section.x, samples, best.x))
+        curve = BandedCurve(functions, domain, least_error=math.inf if tail > UNRESOLVED else 0.0)
     matrix = section.matrix
-    corner = matrix.rows[:CORNER] != 0, matrix.dense[:, : CORNER + matrix.extra] != 0
-    shortfall = _shortfall(equations, curve, section.n, best.n, truncation is None) if not curve.error <= tol else ""
-    return Outcome(
-        (curve,), section.n, _summary(equations, section), shortfall, partial(nonzeros, *corner, matrix.lower)
-    )
+    sparsity = partial(nonzeros, matrix.rows[:CORNER] != 0, matrix.dense[:, : CORNER + matrix.extra] != 0, matrix.lower)
+    shortfall = "" if curve.error <= tol else _shortfall(equations, curve, section.n, best.n, tail <= EPS)
+    return Outcome((curve,), section.n, _summary(equations, section.n), shortfall, sparsity)
 
 
 def describe(system: System, domain: Domain, probes: Array) -> dict[str, str]:
@@ -98,7 +99,7 @@ def _check_size(equations: Equations, n: int, work: float) -> None:
         return
     largest = equations.cost.largest(work)
     raise UnsupportedError(
-        f"The banded system, with {n} coefficients in each of {equations.q} bases, is too large.",
+        f"The banded system, with {_size(equations, n)}, is too large.",
         (f"Keep n to {largest} or less, or use" if largest >= _first_n(equations) else "Use") + ' method="panels".',
     )
 
@@ -109,40 +110,40 @@ def _first_n(equations: Equations) -> int:
     return max(FIRST_N, len(equations.right) // equations.q + width + 4, 2 * width + 8)
 
 
-def _adapt(equations: Equations, tol: float, fixed: int | None) -> tuple[Section, Array | None]:
-    """Doubles n until the coefficients fall to rounding. If they never do, also gives the last change in x."""
+def _adapt(equations: Equations, tol: float, fixed: int | None) -> tuple[Section, float]:
+    """Doubles n until the coefficients fall to rounding, or well below the data's error. Also gives how far they fell."""
     thrifty, n = equations.setting.thrifty, _first_n(equations)
     work, most = limits.ADAPTIVE_WORK, limits.ADAPTIVE_UNKNOWNS // equations.q
     if thrifty:
         work = limits.THRIFTY_BOUNDARY_WORK if equations.extra else limits.THRIFTY_WORK
+        most = limits.THRIFTY_UNKNOWNS // equations.q
         if equations.q > 1 and not equations.extra:
             most = max(THRIFTY_N, 2 * n)
     elif fixed is not None and 2 * fixed > most:
         work, most = limits.MOST_WORK, 2 * fixed
     _check_size(equations, n, work if thrifty else limits.MOST_WORK)
 
-    section, coarser = Section(equations, n), None
-    while (tail := section.tail()) > EPS and 2 * n <= most and equations.cost.allows(2 * n, work):
+    section, enough = Section(equations, n), max(EPS, 1e-3 * equations.setting.data_error)
+    while (tail := section.tail()) > enough and 2 * n <= most and equations.cost.allows(2 * n, work):
         n *= 2
-        section, coarser = Section(equations, n), section.x
+        section = Section(equations, n)
     if thrifty and not tail <= max(tol, EPS):
-        raise SolveError(f"One series does not converge within {n} terms.", 'Use method="panels".')
+        raise SolveError(f"The solution needs more than {_size(equations, n)}.", 'Use method="panels".')
     section.refine()
     if tail <= math.sqrt(EPS):
         refuse_if_singular(section)
     if section.matrix.exactly_singular:
         raise SolveError("The conditions do not determine the solution in floating point.", 'Try method="panels".')
-    if tail <= EPS:
-        return section, None
-    return section, _difference(equations, section.x, Section(equations, n // 2).x if coarser is None else coarser)
+    return section, tail
 
 
 def _difference(equations: Equations, x: Array, y: Array) -> Array:
+    """x - y as a column, though their lengths differ."""
     x, y = _trimmed(equations, x), _trimmed(equations, y)
     difference = np.zeros(max(len(x), len(y)), x.dtype)
     difference[: len(x)] = x
     difference[: len(y)] -= y
-    return difference
+    return difference[:, None]
 
 
 def _trimmed(equations: Equations, x: Array) -> Array:
@@ -169,15 +170,18 @@ def _structure(equations: Equations) -> str:
     return "lower-banded" if not equations.cost.banded else "almost banded" if equations.extra else "banded"
 
 
-def _summary(equations: Equations, section: Section) -> str:
-    bases = "1 basis" if equations.q == 1 else f"each of {equations.q} bases"
-    return f"{section.n} coefficients in {bases}; the system is {_structure(equations)}"
+def _size(equations: Equations, n: int) -> str:
+    return f"{n} coefficients" + (f" in each of {equations.q} bases" if equations.q > 1 else "")
+
+
+def _summary(equations: Equations, n: int) -> str:
+    return f"{_size(equations, n)}; the system is {_structure(equations)}"
 
 
 def _shortfall(equations: Equations, curve: BandedCurve, n: int, needed: int, converged: bool) -> str:
     """The likeliest reason for the error."""
     data_error = equations.setting.data_error
-    if curve.cancellation > 100 and 100 * EPS * curve.cancellation >= min(curve.error, 1):
+    if equations.q > 1 and curve.cancellation > 1e3 and 100 * EPS * curve.cancellation >= min(curve.error, 1):
         return (
             f"The solution's parts are {curve.cancellation:.0e} times its size and cancel, which more coefficients "
             'cannot mend. Use method="panels".'
@@ -189,6 +193,6 @@ def _shortfall(equations: Equations, curve: BandedCurve, n: int, needed: int, co
     if n < needed:
         return f"The series is truncated at n = {n}. Raise n to about {needed}, or leave it out."
     return (
-        "The problem is ill-conditioned in this basis: rounding errors are magnified, as by a growing mode, a near "
-        'resonance or a derivative of the data. Try method="panels".'
+        "The problem is ill-conditioned in this basis: rounding errors are magnified, as by a growing mode, a thin "
+        'layer, a near resonance or a derivative of the data. Try method="panels".'
     )

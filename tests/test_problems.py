@@ -1,0 +1,162 @@
+"""Every file in problems/, against its exact: line or against values computed without fdec."""
+
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pytest
+
+import fdec
+from fdec.cli.check import measured_error
+from fdec.runtime.tables import dense_points
+
+FOLDER = Path(__file__).parents[1] / "problems"
+NAMES = sorted(path.stem for path in FOLDER.glob("*.fde"))
+NONLINEAR = {"brusselator", "lorenz", "nonlinear-bvp", "sir"}
+PANELS_ONLY = NONLINEAR | {"plate", "relaxation-long"}
+
+SERIES = "power series in 600 or more bits"
+COLLOCATION = "graded collocation on two meshes, agreeing to 5e-12"
+CONTINUED = "graded collocation on two meshes, agreeing to 1e-13, and to t = 0.5 with Pade approximants in 350 digits"
+
+
+class Reference(NamedTuple):
+    source: str
+    tol: float
+    at: list
+    values: dict
+
+
+REFERENCES = {
+    "abel-erfc": Reference(
+        SERIES,
+        1e-13,
+        [-0.998, -0.66, 0.22, 0.9],
+        {"u": [1.0497961666599749, 1.3574752085562742, 1.18481864103548, 1.094351905833159]},
+    ),
+    "five-terms": Reference(
+        SERIES,
+        1e-13,
+        [-0.998, -0.66, 0.22, 0.9],
+        {"u": [1.050462595280243, 1.6311663555778768, 1.481471792209536, 0.2270443891323174]},
+    ),
+    "rl-first-order": Reference(
+        SERIES,
+        1e-13,
+        [-0.998, -0.66, 0.22, 0.9],
+        {"u": [0.9496026343961058, 0.43807648197267246, 0.1804257996193358, 0.11275561478177733]},
+    ),
+    "bagley-torvik-rl": Reference(
+        SERIES,
+        1e-13,
+        [-0.998, -0.66, 0.22, 0.9],
+        {"u": [1.003971519471924, 1.4383334926704578, 1.067420234304856, 0.12587907444030305]},
+    ),
+    "bagley-torvik-rl-three-halves": Reference(
+        SERIES,
+        1e-12,
+        [-0.998, -0.66, 0.22, 0.9],
+        {"u": [0.9517642289530599, 0.5795157300929749, 0.25016548187073506, 0.029168060525971387]},
+    ),
+    "bagley-torvik-caputo": Reference(
+        SERIES,
+        1e-13,
+        [-0.998, -0.66, 0.22, 0.9],
+        {"u": [0.9991897247005765, 0.8177497286676078, 0.23398097103441667, 0.008143552414157481]},
+    ),
+    "airy": Reference(
+        SERIES,
+        1e-11,
+        [0.0, 0.22, 0.5, 0.9],
+        {
+            "u": [
+                0.015334691391281055 + 2.198261360671429j,
+                0.16397606753704513 - 1.2769320321424276j,
+                -0.730619479462697 + 0.8521513710488512j,
+                0.6573119487070275 + 0.7769683628956596j,
+            ]
+        },
+    ),
+    "plate": Reference(
+        SERIES,
+        1e-11,
+        [0.03, 5.1, 18.3, 28.5],
+        {"y": [0.0032575554006472308, -0.6441348540491436, -0.026590576968849255, 0.02982088870899613]},
+    ),
+    "sir": Reference(
+        COLLOCATION,
+        1e-11,
+        [0.1, 17.0, 61.0, 95.0],
+        {
+            "S": [0.9893229120978989, 0.2308139952227506, 0.03417216174629612, 0.03327641240650632],
+            "I": [0.010792877681209867, 0.4830963480731988, 0.19746094030795816, 0.11265728458047611],
+            "R": [5.2171462764564366e-05, 0.18903898234376626, 0.912753829098193, 1.166493244729998],
+        },
+    ),
+    "brusselator": Reference(
+        COLLOCATION,
+        1e-10,
+        [0.1, 17.0, 61.0, 95.0],
+        {
+            "x": [1.2492668634889785, 0.8065789314724802, 0.7701707871702732, 1.3340342672588381],
+            "y": [2.6995273098420256, 3.38967938256016, 3.401765086232015, 2.7184210061510536],
+        },
+    ),
+    "lorenz": Reference(
+        CONTINUED,
+        1e-12,
+        [0.25, 0.5, 1.0, 2.0],
+        {
+            "x": [11.411179934980169, 0.8799913931358286, -9.566187799190557, -8.275017946172404],
+            "y": [22.314841238422503, -8.279115717837758, -8.091982205083701, -10.027692824178866],
+            "z": [11.796410475990266, 31.632776044579845, 30.103402230374876, 24.18930124272247],
+        },
+    ),
+}
+
+
+@cache
+def load(name):
+    return fdec.load(FOLDER / f"{name}.fde")
+
+
+@cache
+def solve(name):
+    return load(name).solve()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_file_is_solved_to_its_known_answer(name):
+    solution = solve(name)
+    if name not in REFERENCES:
+        assert measured_error(load(name), solution) <= 1e-12
+        return
+    reference = REFERENCES[name]
+    assert set(solution.names) == set(reference.values)
+    for unknown, values in reference.values.items():
+        largest = abs(solution[unknown](np.linspace(*solution.interval, 201))).max()
+        assert abs(solution[unknown](reference.at) - values).max() <= reference.tol * largest, reference.source
+
+
+@pytest.mark.parametrize("name", sorted(set(NAMES) - PANELS_ONLY))
+def test_the_two_methods_agree(name):
+    banded, panels = (load(name).solve_quietly(None, 1e-12, method, None) for method in ("banded", "panels"))
+    assert (banded.method, panels.method) == ("banded", "panels")
+    x = dense_points(banded.domain, 500)
+    weight = np.ones_like(x)
+    if name == "rl-unbounded":
+        x, weight = x[1:], np.sqrt(x[1:])
+    # Airy's matrix is ill-conditioned enough to cost a digit.
+    tol = 1e-11 if name == "airy" else 1e-12
+    assert abs(weight * (banded(x) - panels(x))).max() <= tol * abs(weight * banded(x)).max()
+
+
+@pytest.mark.parametrize("name", sorted(PANELS_ONLY))
+def test_the_banded_method_owns_up_to_the_other_files(name):
+    with pytest.raises((fdec.FdecError, fdec.AccuracyWarning)):
+        load(name).solve(method="banded")
+
+
+def test_every_file_opens_with_a_comment():
+    assert all((FOLDER / f"{name}.fde").read_text(encoding="utf-8").startswith("# ") for name in NAMES)

@@ -18,7 +18,7 @@ PANELS_ONLY = NONLINEAR | {"plate", "relaxation-long"}
 
 SERIES = "power series in 600 or more bits"
 COLLOCATION = "graded collocation on two meshes, agreeing to 5e-12"
-CONTINUED = "graded collocation on two meshes, agreeing to 1e-13, and to t = 0.5 with Pade approximants in 350 digits"
+CONTINUED = "graded collocation on two meshes, agreeing to 4e-13, and to t = 0.5 with Pade approximants in 350 digits"
 
 
 class Reference(NamedTuple):
@@ -106,11 +106,11 @@ REFERENCES = {
     "lorenz": Reference(
         CONTINUED,
         1e-12,
-        [0.25, 0.5, 1.0, 2.0],
+        [0.25, 0.5, 2.0, 15.0],
         {
-            "x": [11.411179934980169, 0.8799913931358286, -9.566187799190557, -8.275017946172404],
-            "y": [22.314841238422503, -8.279115717837758, -8.091982205083701, -10.027692824178866],
-            "z": [11.796410475990266, 31.632776044579845, 30.103402230374876, 24.18930124272247],
+            "x": [11.411179934980169, 0.8799913931358286, -8.275017946172404, -6.575423350867846],
+            "y": [22.314841238422503, -8.279115717837758, -10.027692824178866, -8.433410192083597],
+            "z": [11.796410475990266, 31.632776044579845, 24.18930124272247, 21.542646716444796],
         },
     ),
 }

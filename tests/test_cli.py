@@ -172,8 +172,8 @@ def test_ctrl_c_ends_with_one_line(run, monkeypatch):
 
 def test_an_ascii_terminal_gets_escapes(monkeypatch):
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
-    assert main(["solve", "ω' = 1; ω(0) = 0; t in [0, 1]"]) == 0
-    assert rb"\u03c9(t)" in sys.stdout.buffer.getvalue()
+    assert main(["solve", "é' = 1; é(0) = 0; t in [0, 1]"]) == 0
+    assert rb"\xe9(t)" in sys.stdout.buffer.getvalue()
 
 
 @pytest.mark.parametrize(("terminal", "delay", "shown"), [(True, 0, True), (False, 0, False), (True, 1e6, False)])

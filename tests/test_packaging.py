@@ -89,9 +89,9 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
 def test_dev_stdout_adds_to_a_redirected_file_in_an_ascii_locale(tmp_path):
     log = tmp_path / "log"
     log.write_text("earlier\n")
-    text = "ω' = 1; ω(0) = 0; t in [0, 1]"
+    text = "é' = 1; é(0) = 0; t in [0, 1]"
     with log.open("a") as stdout:
         arguments = ["-m", "fdec", "solve", text, "--at", "1", "--output", "/dev/stdout"]
         run = python(*arguments, folder=tmp_path, stdout=stdout, PYTHONIOENCODING="ascii")
     assert run.returncode == 0, run.stderr
-    assert log.read_text(encoding="utf-8").splitlines()[:2] == ["earlier", "t,ω"]
+    assert log.read_text(encoding="utf-8").splitlines()[:2] == ["earlier", "t,é"]

@@ -35,7 +35,7 @@ def sweep(
     futures: list[Future[Solution | _Failure]] = []
     results: list[Solution | FdecError] = []
     try:
-        with Progress(len(solves), "Sweeping") as progress:
+        with Progress(len(solves), "sweeping") as progress:
             if executor is not None:
                 futures.extend(_submit(executor, solve) for solve in solves)
             for index, solve in enumerate(solves):

@@ -109,7 +109,7 @@ def _draw_coefficients(ax: Any, unknowns: list["Solution"], style: dict[str, Any
 def _draw_sparsity(ax: Any, unknowns: list["Solution"], style: dict[str, Any]) -> None:
     rows, columns = unknowns[0].outcome.sparsity()
     size = int(max(np.max(rows, initial=0), np.max(columns, initial=0))) + 1
-    marks = {"linestyle": "", "marker": "s", "markeredgewidth": 0, "markersize": min(12, max(0.7, 230 / size))}
+    marks = {"linestyle": "", "marker": "s", "markeredgewidth": 0, "markersize": min(12, max(0.7, 170 / size))}
     ax.plot(columns, rows, **{**marks, **style})
     ax.set(xlim=(-1, size), ylim=(size, -1), aspect="equal", xlabel="column", ylabel="row")
     ax.set_title(f"Non-zeros in the leading {size} rows and columns")

@@ -48,15 +48,16 @@ class Progress:
             self._draw(value)
 
     def _draw(self, value: float) -> None:
+        share = min(value / self.total, 1) if self.total > 0 and value > 0 else 0
         if self._bar is None:
             if not _on_terminal():
                 self._due = math.inf
                 return
             from tqdm import tqdm
 
-            self._bar = tqdm(total=1, desc=self.label, bar_format=LAYOUT, file=sys.stderr, leave=False)
+            self._bar = tqdm(total=1, initial=share, desc=self.label, bar_format=LAYOUT, file=sys.stderr, leave=False)
             self._bar.start_t -= monotonic() - self._began
-        self._bar.n = min(value / self.total, 1) if self.total > 0 and value > 0 else 0
+        self._bar.n = share
         self._bar.refresh()
         self._due = monotonic() + REFRESH
 

@@ -64,6 +64,15 @@ def test_a_scalar_a_removable_singularity_and_a_high_power():
     assert reproduced(M(None, 200.5), lambda t: t**200.5)[0] < 1e-13
 
 
+@pytest.mark.parametrize("start", [0.0, 2.0])
+def test_noise_at_the_start_is_told_from_a_layer_there(start):
+    domain = Domain("x", start, start + 1)
+    error, estimate = reproduced(M(lambda t: (1 - np.cos(t)) / t**2), lambda t: 2 * (np.sin(t / 2) / t) ** 2, domain)
+    assert error <= 10 * estimate < 1e-7
+    error, estimate = reproduced(M(lambda t: 1 + np.exp(-1e9 * t)), lambda t: 1 + np.exp(-1e9 * t), domain)
+    assert error <= 10 * estimate
+
+
 def test_an_interval_far_from_zero_costs_no_digits():
     assert reproduced(M(lambda t: np.sin(t + 1e6)), lambda t: np.sin(t + 1e6), Domain("x", 1e6, 1e6 + 1))[0] < 1e-14
 

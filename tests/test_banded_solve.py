@@ -96,6 +96,13 @@ SOLVED = {
         50,
         lambda t: airy(40 - t)[0],
     ),
+    "a factor that vanishes only to rounding": (
+        System(ONE, M(np.exp) @ D(0.5) @ M(np.sin) @ D(0.5) @ M(None, 0.5), Start(rest=0.5)),
+        2,
+        lambda t: (
+            ROOT_PI / 2 * np.exp(t) * sum((-t * t) ** k * np.sqrt(t) / math.gamma(2 * k + 1.5) for k in range(20))
+        ),
+    ),
     "bessel": (System(D(2) + M(None, -1) @ D(1) + ONE, None, Start([(1, 0)], [], 2)), 10, j0),
     "complex": (System(D(1) - 20j * ONE, None, Start([(1, 0)], [], 1)), 1, lambda t: np.exp(20j * t)),
 }

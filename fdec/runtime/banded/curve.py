@@ -122,16 +122,14 @@ def _without_noise(series: Series, exponent: float) -> tuple[Series, float]:
 
     Also gives the least error to report: 1 if a dropped power was too uncertain to call it zero.
     """
-    powers, blocks, _ = series.peeled(exponent)
-    kept, doubt = [], 0.0
-    scale = max([0.0, *(p.size for p in powers), *(abs(b.factor) * np.abs(b.entries[:, 0]).max() for b in blocks)])
-    for power in powers:
+    series, kept, doubt = series.peeled(exponent), [], 0.0
+    for power in series.powers:
         noise = _noise(power)
         if power.exponent > exponent - APART or abs(power.coefficient[0]) > SIGNIFICANT * noise:
             kept.append(power)
-        elif noise > DOUBTFUL * scale:
+        elif noise > DOUBTFUL * series.size:
             doubt = 1.0
-    return Series(kept, blocks), doubt
+    return Series(kept, series.blocks), doubt
 
 
 def _noise(power: Power) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,10 @@ QUICK_SAMPLES = 256
 FRAME_DENOMINATORS = (2, 3, 4, 5, 6, 8, 10, 12)
 FRAME_DEGREES = (2, 5, 8, 11, 15, 20, 28, 40, 56)
 QUICK_FRAME_COLUMNS, MOST_FRAME_COLUMNS = 48, 200
-CHECKS = np.concatenate([[0.0], 10.0 ** np.arange(-15, -1.5), 0.5 + 0.5 * scatter(16), [1.0]])
 NEAR_START = 1e-3
+TOWARDS_START = 0.1 ** np.array([*range(3, 16), 20, 30, 60])
+CHECKS = np.concatenate([TOWARDS_START, [0.01], 0.5 + 0.5 * scatter(16), [1.0]])
+CLUSTER = np.array([0.0, 41, 127, 263, 409, 571, 733, 859, 947, 997])  # uneven, so that rounding cannot look smooth
 
 Parts = tuple[tuple[float, Array], ...]
 
@@ -79,18 +82,25 @@ class Approximation:
         self.sampler, self.most_samples, self.length = sampler, most_samples, sampler.domain.length
         self.thrifty = most_samples <= QUICK_SAMPLES
         t = sampler.representable(np.concatenate([CHECKS, np.asarray(probes, float) / self.length]))
+        t = t[t > 0]
         values = sampler(t)
         keep = np.isfinite(values)
-        if np.isnan(values[0]):
-            keep &= t > self._lost_up_to(np.abs(values[keep & (t > NEAR_START * self.length)]).max(initial=0.0))
+        self.noise = self._noise(np.abs(values[keep & (t > NEAR_START * self.length)]).max(initial=0.0))
+        keep &= t > 3 * self.length * TOWARDS_START[self.noise > GOOD / 4].max(initial=0.0)
         self.check_tau, self.check_values = t[keep] / self.length, values[keep]
 
-    def _lost_up_to(self, scale: float) -> float:
-        """The distance up to which a function that is 0/0 at the start is mostly rounding error, as (e^t - 1)/t is."""
-        tau = CHECKS[(CHECKS > 0) & (CHECKS <= NEAR_START), None] * (1 + 1e-5 * np.array([0, 1, 2, 3]))
-        values = self.sampler(tau.ravel() * self.length).reshape(tau.shape)
-        smooth = np.abs(np.diff(values, 3)[:, 0]) <= GOOD * scale
-        return 3 * self.length * float(tau[~smooth, 0].max(initial=0.0))
+    def _noise(self, scale: float) -> Array:
+        """The relative noise at TOWARDS_START, if it grows there as it does in a formula like (e^t - 1)/t."""
+        first, step = self.sampler.representable(TOWARDS_START), self.sampler.representable(1e-5 * TOWARDS_START)
+        values = self.sampler((first + CLUSTER[:, None] * step).ravel()).reshape(len(CLUSTER), -1)
+        noise = np.abs(_roughness() @ values).max(axis=0) / np.maximum(np.abs(values[0]), max(scale, 1e-300))
+        if not (noise > max(GOOD, 30 * noise[0])).any():
+            return np.zeros(len(noise))
+        return np.fmax.accumulate(noise)
+
+    def _noise_at(self, tau: float) -> float:
+        """The noise in a sample this near the start, which a fit follows and so cannot show."""
+        return math.exp(np.interp(-math.log(tau), -np.log(TOWARDS_START), np.log(self.noise + 1e-300)))
 
     def best(self, q: int) -> Split:
         """Tries the cheap ways first. `q` is the denominator that the equation has anyway."""
@@ -141,8 +151,9 @@ class Approximation:
             if kept:
                 parts.append((k / sheets, series[:kept]))
         misfit = self._misfit(tuple(parts), tau, values)
-        error = max(misfit.max(), tail)
-        settled = settled and error <= 8 * misfit[:count].max() + 16 * EPS * scale
+        noise = 2 * scale * self._noise_at(nodes[-1]) if self.noise[-1] else 0.0
+        error = max(misfit.max(), tail, noise)
+        settled = settled and error <= max(8 * misfit[:count].max() + 16 * EPS * scale, noise)
         nudged = tuple((exponent, _nudged(series, error / len(parts))) for exponent, series in parts)
         worst = np.concatenate([tau, self.check_tau])[misfit.argmax()]
         if not parts and error:
@@ -183,7 +194,7 @@ class Approximation:
         count = 2 * d * (degree + 1)
         nodes = np.cos((np.arange(count) + 0.5) * (np.pi / (2 * count))) ** 2
         t = self.sampler.representable(np.concatenate([nodes, nodes**d]))
-        t = t[t > self.check_tau.min(initial=1.0) * self.length]
+        t = t[t >= self.check_tau.min(initial=1.0) * self.length]
         tau, values = t / self.length, self.sampler.finite(t)
         exponents = np.arange(d) / d
         frame = (tau[:, None, None] ** exponents[:, None] * chebvander(2 * tau - 1, degree)[:, None]).reshape(
@@ -200,6 +211,12 @@ class Approximation:
         """The error at the samples, then at the check points."""
         tau, values = np.concatenate([tau, self.check_tau]), np.concatenate([values, self.check_values])
         return np.abs(values - sum(tau**exponent * chebval(2 * tau - 1, series) for exponent, series in parts))
+
+
+@cache
+def _roughness() -> Array:
+    """Rows that measure what a polynomial of degree 6 cannot fit on the cluster."""
+    return np.linalg.svd(chebvander(2 * CLUSTER / CLUSTER[-1] - 1, 6))[0][:, 7:].T
 
 
 def _chebyshev_coefficients(values: Array) -> Array:

@@ -19,7 +19,7 @@ from fdec.runtime.banded.system import Condition, System
 from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array
 
-CHUNK = 4096  # degrees assembled at a time, so that the work stays in the cache
+CHUNK = 2**14  # degrees times diagonals assembled at a time, so that the work stays in the cache
 UNIT = Series([Power(0.0, 1.0, 1.0)], [])
 
 Placed = list[tuple[int, int, Block]]  # row, column and block, as Band.add_block takes them
@@ -56,7 +56,8 @@ class Equations:
 
     def section(self, n: int) -> tuple[AlmostBanded, Array]:
         """The factored matrix and the right-hand side, with n coefficients in each basis."""
-        size, step = self.q * n, CHUNK if self.cost.banded else n
+        size = self.q * n
+        step = max(64, CHUNK // (self.cost.lower // self.q + 2)) if self.cost.banded else n
         placed = self._placed(range(min(n, step)))
         dense = [
             self._condition_row(c, free, n) for c, free in zip(self.system.conditions, self.free_rows, strict=True)

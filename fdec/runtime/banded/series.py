@@ -28,9 +28,6 @@ class Power(NamedTuple):
     def scaled(self, factor: complex, order: float = 0.0) -> "Power":
         return Power(snapped(self.exponent - order), self.coefficient * factor, self.size * abs(factor))
 
-    def cancels(self, slack: float) -> bool:
-        return slack == math.inf or bool(np.abs(self.coefficient).max() <= slack * self.size)
-
     def as_block(self, s: int) -> Block:
         """tau^beta = Gamma(beta + 1) psi_0, whatever s is."""
         return Block(self.exponent, s, np.array(self.coefficient, ndmin=2), None, math.gamma(self.exponent + 1))
@@ -48,6 +45,16 @@ class Series(NamedTuple):
         """The sum of coefficient * t^power."""
         scaled = [(snapped(power), plain(coefficient) * length**power) for coefficient, power in terms if coefficient]
         return cls([Power(power, coefficient, abs(coefficient)) for power, coefficient in scaled], [])
+
+    @property
+    def size(self) -> float:
+        """That of the largest term in the first function."""
+        blocks = (abs(block.factor) * float(np.abs(block.entries[:, 0]).max()) for block in self.blocks)
+        return max([0.0, *(power.size for power in self.powers), *blocks])
+
+    def can_drop(self, power: Power, slack: float) -> bool:
+        """Whether one of the powers is zero, to within `slack` times the size of the whole."""
+        return slack == math.inf or bool(np.abs(power.coefficient).max() <= slack * self.size)
 
     def plus(self, other: "Series") -> "Series":
         return Series(self.powers + other.powers, self.blocks + other.blocks, self.known)
@@ -72,7 +79,7 @@ class Series(NamedTuple):
     def differintegral(self, order: float, caputo: bool, length: float, slack: float) -> "Series":
         """The derivative with respect to t, or for a negative order the integral.
 
-        A power that has none must be zero to within `slack` times its size.
+        A power that has none must be zero, to within `slack`.
         """
         scale, ordinary = length**-order, order > 0 and is_whole(order)
         # Powers up to `floor` have no such derivative, unless they are whole and Caputo's definition removes them.
@@ -89,7 +96,7 @@ class Series(NamedTuple):
             if caputo and is_whole(exponent) and 0 <= exponent < order:
                 continue
             if exponent < floor + APART:
-                if not power.cancels(slack):
+                if not source.can_drop(power, slack):
                     raise _no_differintegral(order, caputo, exponent)
             elif factor := _power_rule(exponent, order):
                 powers.append(power.scaled(factor * scale, order))

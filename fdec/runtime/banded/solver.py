@@ -111,7 +111,7 @@ def _first_n(equations: Equations) -> int:
 
 
 def _adapt(equations: Equations, tol: float, fixed: int | None) -> tuple[Section, float]:
-    """Doubles n until the coefficients fall to rounding, or well below the data's error. Also gives how far they fell."""
+    """Doubles n until the coefficients fall below rounding or the data's error. Also gives how far they fell."""
     thrifty, n = equations.setting.thrifty, _first_n(equations)
     work, most = limits.ADAPTIVE_WORK, limits.ADAPTIVE_UNKNOWNS // equations.q
     if thrifty:

@@ -35,12 +35,13 @@ class Space(NamedTuple):
     def coefficients(self, series: Series, slack: float) -> Array:
         """Those of a known function, whose powers below the space's weights must cancel."""
         lowest = self.beta0 / self.q
-        powers, blocks, _ = series.peeled(lowest)
-        for power in powers:
+        series = series.peeled(lowest)
+        blocks = list(series.blocks)
+        for power in series.powers:
             if power.exponent > lowest - APART:
                 steps, part = divmod(round(power.exponent * self.q) - self.beta0, self.q)
                 blocks.append(power.as_block(self.bases[part][1] + steps))
-            elif not power.cancels(slack):
+            elif not series.can_drop(power, slack):
                 raise UnsupportedError(
                     f"The power {power.exponent:g} of the distance from the start does not cancel in the equation.",
                     'Try method="panels", or write the behaviour of the data at the start as explicit powers.',

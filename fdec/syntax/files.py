@@ -22,7 +22,7 @@ _CONTROL = re.compile("[\x00-\x06\x0e-\x19\x1b-\x1f]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _COMMENT_OR_UNDECODED = re.compile("#[^\n]*|^[ \t]*(?:%|//)[^\n]*|[\udc80-\udcff]", re.MULTILINE)
 # Signs that the Windows code pages agree on, or that are rare letters where they differ.
-_SAFE_SIGNS = "\xa0–—‘’“”´·•×÷½¼¾²³¹µ"
+_SAFE_SIGNS = "\xa0–—‘’“”´·•×÷½¼¾²³µ"
 _SAVE_AS_UTF8 = "Save the file as plain text in UTF-8."
 
 
@@ -45,8 +45,9 @@ def decode(data: bytes) -> str:
     text = _decode_wide(data)
     if text is None:
         text = data.decode("utf-8", "surrogateescape")
-    if _CONTROL.search(text):
-        raise ParseError("The file is binary, not text.", _SAVE_AS_UTF8)
+    if control := _CONTROL.search(text):
+        cause = f"The file is binary, or is text with a stray control character, U+{ord(control.group()):04X}."
+        raise Source(_UNDECODED.sub("\ufffd", text)).error(control.start(), cause, _SAVE_AS_UTF8)
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     return _decode_legacy(text) if _UNDECODED.search(text) else text
 

@@ -1,6 +1,6 @@
 """How much text is read. Each limit is far above real use, and is checked before the work that it bounds."""
 
-MAX_CHARACTERS = 200_000
+MAX_CHARACTERS = 100_000
 MAX_NESTING = 40
 MAX_TOWER = 6
 MAX_PRIMES = 20

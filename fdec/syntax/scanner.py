@@ -25,7 +25,8 @@ _TOKEN = r"""
   | (?P<PAUSE> [$&] | \\[][()] | \\q?quad(?![A-Za-z])
       | (?:\\left\s*\\\{{\s*)?\\begin\s*\{{(?:array\}}\s*\{{[a-z| ]*|[A-Za-z*]+)\}} | \\end\s*\{{[A-Za-z*]+\}} )
   | (?P<SEAM> \\! | \\(?:{sizes})\s*\. | \\(?:label|tag|hspace)\*?\{{[^{{}}]*\}}
-      | \\(?:{fonts})\s+(?=[A-Za-z\\]) | \\(?:(?:no)?limits|(?:display|text)style|nonumber|notag|rm|it|bf|cal)(?![A-Za-z]) )
+      | \\(?:{fonts})\s+(?=[A-Za-z\\])
+      | \\(?:(?:no)?limits|(?:display|text)style|nonumber|notag|rm|it|bf|cal)(?![A-Za-z]) )
   | (?P<FONT> \\(?:{fonts})\s*\{{ )
   | (?:\\(?:{sizes})(?![A-Za-z])\s*)? (?:
       (?P<COMMAND> \\[A-Za-z]+ )

@@ -51,7 +51,9 @@ def take_argument(rest: deque[Piece], owner: Piece, source: Source, one_digit: b
     if peek(rest).kind in SIGNS and peek(rest, 1).kind in ("NAME", "NUMBER"):
         return [rest.popleft(), rest.popleft()]
     if peek(rest).kind not in ("NAME", "NUMBER", "*", *BRACKETS):
-        raise source.error(owner.at, "Something is missing after this.", "Give it its argument, in braces.")
+        mark = f"\\{owner.text}" if owner.kind == "COMMAND" else owner.text
+        remedy = "A name starts with a letter. Exponents, subscripts and LaTeX arguments go in braces."
+        raise source.error(owner.at, f"This {mark} has nothing after it that it could take.", remedy)
     piece = rest.popleft()
     if piece.kind == "{":
         return list(piece.inner)
@@ -76,11 +78,18 @@ def take_scripts(rest: deque[Piece], source: Source) -> dict[str, list[Piece]]:
 
 
 def take_exponent(rest: deque[Piece]) -> list[Piece]:
-    """A "^" and what it raises, as they stand, or nothing."""
+    """A "^" and what it raises, as they stand, or nothing. A command is put in braces with its arguments."""
     if peek(rest).kind != "^":
         return []
-    length = 3 if peek(rest, 1).kind in SIGNS else 2
-    return [rest.popleft() for _ in range(min(length, len(rest)))]
+    exponent = _take(rest, 3 if peek(rest, 1).kind in SIGNS else 2)
+    if exponent[-1].kind == "COMMAND":
+        has_two = exponent[-1].text.endswith("frac") and not re.fullmatch("[0-9]{2}", peek(rest).text)
+        exponent[-1] = exponent[-1].enclose([exponent[-1], *_take(rest, 2 if has_two else 1)])
+    return exponent
+
+
+def _take(rest: deque[Piece], count: int) -> list[Piece]:
+    return [rest.popleft() for _ in range(min(count, len(rest)))]
 
 
 def starts_prescript(mark: Piece, done: Sequence[Piece], rest: deque[Piece]) -> bool:

@@ -31,14 +31,13 @@ _MAX_DEPTH = 2 * MAX_NESTING
 
 def respell(source: Source) -> list[tuple[list[Piece], Piece]]:
     """Each statement in the grammar's spelling, with an END piece that spans it as it was typed."""
-    statements = list(split_statements(scan(source), source))
-    context = _context(statements, source)
-    respelt = []
-    for pieces in statements:
+    statements, closings = [], []
+    for pieces in split_statements(scan(source), source):
         start, end = pieces[0].at, pieces[-1].end
-        closing = Piece("END", source.text[start:end], start, end)
-        respelt.append((_respell_level(_respell_interval(pieces), context, 0), closing))
-    return respelt
+        statements.append(_respell_interval(pieces))
+        closings.append(Piece("END", source.text[start:end], start, end))
+    context = _context(statements, source)
+    return [(_respell_level(pieces, context, 0), end) for pieces, end in zip(statements, closings, strict=True)]
 
 
 def canonical_name(name: str) -> str:
@@ -59,7 +58,7 @@ def _context(statements: list[list[Piece]], source: Source) -> Context:
         marks = kinds(pieces)
         if "=" in marks[:4] and marks[1:2] in (["="], ["_"]):
             assigned.add(unbracketed_text(pieces[: marks.index("=")]))
-        if marks[:2] == ["NAME", "in"] or (marks[:2] == ["NAME", "="] and ".." in marks):
+        if marks[:2] == ["NAME", "in"]:
             variables.add(pieces[0].text)
         for before, piece, after in zip(marks, pieces[1:], marks[2:], strict=False):
             if before in _COMPARISONS and after in _COMPARISONS:

@@ -60,6 +60,16 @@ class Factor:
         return self.atom.at
 
     @property
+    def name(self) -> str:
+        """The atom's name, or nothing where it is no name."""
+        return self.atom.text if isinstance(self.atom, Name) else ""
+
+    @property
+    def bracket(self) -> str:
+        """The atom's opening bracket, or nothing where it is no group."""
+        return self.atom.bracket if isinstance(self.atom, Group) else ""
+
+    @property
     def is_plain(self) -> bool:
         return not (self.primes or self.factorial or self.exponent or self.negative)
 

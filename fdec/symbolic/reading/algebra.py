@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from fdec.errors import FdecError
-from fdec.symbolic.functions import EXACT_BITS, evaluate, power
+from fdec.symbolic.functions import EXACT_BITS, NATIVE, evaluate, power
 from fdec.symbolic.nodes import At, Operator, Supplied
 from fdec.syntax.source import Source
 
 MAX_SIZE = 20_000
 MAX_TOTAL_SIZE = 500_000
 MAX_DEPTH = 60
+# sympy's questions about sign and realness take time exponential in this.
+MAX_FUNCTION_DEPTH = 6
+_EXACT_FUNCTION_DEPTH = 3
 MAX_BITS = 2 * EXACT_BITS
 _BATCH = 16
 _FLOAT_BITS = 1023
@@ -33,6 +36,7 @@ class _Measure(NamedTuple):
     holds: int
     size: int
     depth: int
+    function_depth: int = 0
 
 
 class Algebra:
@@ -74,6 +78,11 @@ class Algebra:
         return self.call(power, (base, exponent), at)
 
     def call(self, function: Callable[..., sp.Expr], arguments: Sequence[sp.Expr], at: int) -> sp.Expr:
+        arguments = [self._rounded_if_deep(argument, at) for argument in arguments]
+        deepest = max(self._measure(argument, at).function_depth for argument in arguments)
+        if deepest >= MAX_FUNCTION_DEPTH and not (function is power and arguments[1].is_Integer and arguments[1] > 0):
+            cause = "Functions, roots and quotients are nested too deeply here."
+            raise self.source.error(at, cause, f"Keep to the limit of {MAX_FUNCTION_DEPTH} levels.")
         try:
             result = function(*arguments)
         except (OverflowError, ZeroDivisionError):
@@ -90,7 +99,7 @@ class Algebra:
         if not self.holds(function) & (UNKNOWN | OPERATOR):
             return self.substitute(function, {self.variable: point}, at)
         if self.holds(point) & VARYING == VARIABLE:
-            raise delay(self.source, at, str(point))
+            raise delay(self.source, at)
         return self.checked(At(function, point), at)
 
     def substitute(self, expression: sp.Expr, replacements: Mapping[sp.Symbol, sp.Expr], at: int) -> sp.Expr:
@@ -113,6 +122,13 @@ class Algebra:
 
         return rebuild(expression)
 
+    def _rounded_if_deep(self, argument: sp.Expr, at: int) -> sp.Expr:
+        """sympy can take minutes over the sign of a constant such as a deep nest of complex roots."""
+        if self._measure(argument, at).function_depth < _EXACT_FUNCTION_DEPTH or not argument.is_number:
+            return argument
+        value = self.value(argument)
+        return sp.Float(value.real, 17) + sp.I * sp.Float(value.imag, 17)
+
     def _combine(self, operation: type[sp.Expr], parts: Sequence[sp.Expr], at: int) -> sp.Expr:
         """In batches, so that a long run of large fractions is stopped before it is summed."""
         while len(parts) > 1:
@@ -124,10 +140,14 @@ class Algebra:
         known = self._measures.get(node)
         if known is not None:
             return known
-        holds, size, depth = LOCAL if node.is_Dummy else 0, 1, 1
+        holds, size, depth, function_depth = LOCAL if node.is_Dummy else 0, 1, 1, 0
         for argument in node.args:
             part = self._measure(argument, at)
             holds, size, depth = holds | part.holds, size + part.size, max(depth, part.depth + 1)
+            function_depth = max(function_depth, part.function_depth)
+        if node.is_Pow and not node.base.is_Atom:
+            function_depth += not node.exp.is_Integer or (node.exp.p < 0 and function_depth > 0)
+        function_depth += isinstance(node, NATIVE)
         if isinstance(node, At):
             holds = holds & ~VARYING | self.holds(node.args[1]) | (POINT_VALUE if holds & UNKNOWN else 0)
         elif isinstance(node, Operator):
@@ -142,7 +162,7 @@ class Algebra:
             raise self._too_large(at, f"{MAX_SIZE:,} symbols and {MAX_DEPTH} levels")
         if not holds and not node.is_Symbol:
             self._check_number(node, at)
-        self._measures[node] = measure = _Measure(holds, size, depth)
+        self._measures[node] = measure = _Measure(holds, size, depth, function_depth)
         return measure
 
     def _check_number(self, number: sp.Expr, at: int) -> None:
@@ -174,9 +194,9 @@ class Algebra:
         return self.source.error(at, cause, f"Keep to the limit of {limit}.")
 
 
-def delay(source: Source, at: int, argument: str) -> FdecError:
+def delay(source: Source, at: int) -> FdecError:
     return source.unsupported(
         at,
-        f"This reads as a value at {argument}, and delay terms are not supported.",
+        "This reads as a value at a moving point, and delay terms are not supported.",
         "If a product was meant, write * before the bracket.",
     )

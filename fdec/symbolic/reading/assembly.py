@@ -39,7 +39,7 @@ def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = 
     roles = assign_roles(outline, params, [answer.value for _, answer in guesses])
     variable, unknowns = sp.Symbol(roles.variable), [sp.Symbol(name) for name in roles.unknowns]
     scope = Scope(Algebra(source, variable, unknowns), roles.own_names, outline.choices.get("side"))
-    scope.meanings = {roles.variable: Quantity(variable)} | {each.name: Quantity(each, True) for each in unknowns}
+    scope.meanings.update({each.name: Quantity(each, varies=each != variable) for each in (variable, *unknowns)})
     definitions = Definitions(scope, roles.definitions, params)
     ends = domain.read_interval(scope, outline.interval) if outline.interval else None
     scope.start = ends[scope.side == "right"] if ends else None
@@ -109,6 +109,7 @@ def _read_claim(scope: Scope, claim: Claim) -> _Read:
 def _no_equation(scope: Scope, roles: Roles) -> FdecError:
     """A statement that was meant as the equation has a fault of its own more often than not, and that comes first."""
     cause, remedy = "The text has no equation with an unknown.", _WHAT_UNKNOWNS_ARE
+    remedy += " An operator takes only the next factor, so write I^a[t u] for a product."
     for claim in roles.relations:
         try:
             Reader(scope, True).sum(claim.left), Reader(scope, True).sum(claim.right)

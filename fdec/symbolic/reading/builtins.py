@@ -119,7 +119,7 @@ FUNCTIONS = {
 }
 
 INTEGRAL_FORMS = frozenset({"int", "Int", "integral", "Integral", "integrate", "Integrate", RESERVED + "int"})
-# Each with the operator that it stands for. D is one only where its bracket names the variable.
+# Each with the operator that it stands for.
 DERIVATIVE_FORMS = {"diff": "d", "Diff": "d", "Derivative": "d", "CaputoD": "D_C", "fracdiff": "D_C"} | {
     "FractionalD": "D_RL"
 }

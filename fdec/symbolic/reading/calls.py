@@ -108,9 +108,10 @@ def _bare_argument(reader: "Reader", name: Name, builtin: Builtin, cursor: Curso
         raise reader.scope.undefined(Name(name.text.lstrip(RESERVED), name.at))
     factors = [reader.factor(cursor.take(), cursor)]
     while builtin.bare == "phase" and not in_braces and _is_simple(reader, cursor) and _is_constant(reader, factors):
-        if isinstance(getattr(cursor.peek(), "atom", None), Number):
-            break
-        factors.append(reader.factor(cursor.take(), cursor))
+        factor = cursor.take()
+        if isinstance(factor.atom, Number):
+            raise reader.scope.ambiguous(factor.at, "inside the argument or after it", "Put the argument in brackets.")
+        factors.append(reader.factor(factor, cursor))
     following = cursor.peek()
     if builtin.bare == "radicand":
         in_doubt = _is_simple(reader, cursor) and following is not None and not following.spaced
@@ -134,8 +135,7 @@ def _starts_call(reader: "Reader", cursor: Cursor) -> bool:
     factor = cursor.peek()
     if factor is None:
         return False
-    name = getattr(factor.atom, "text", "")
-    is_function = name in FUNCTIONS and reader.meaning(name) is None
+    is_function = factor.name in FUNCTIONS and reader.meaning(factor.name) is None
     return is_function or is_operator(factor, cursor.peek(1), reader.scope.own_names)
 
 

@@ -11,7 +11,7 @@ from fdec.symbolic.nodes import Supplied
 from fdec.symbolic.reading.algebra import VARIABLE
 from fdec.symbolic.reading.expressions import Reader
 from fdec.symbolic.reading.numbers import exact_number
-from fdec.symbolic.reading.roles import Definition
+from fdec.symbolic.reading.outline import Definition
 from fdec.symbolic.reading.scope import Function, Quantity, Scope
 
 

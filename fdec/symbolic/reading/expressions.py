@@ -121,7 +121,7 @@ class Reader:
         meaning = self.meaning(atom.text) or self._constant(atom, factor, cursor)
         if not isinstance(meaning, Quantity):
             return Head(*calls.read_call(self, atom, meaning, factor, cursor, is_operand))
-        self._note_hidden_meaning(atom, factor, cursor)
+        self._note_hidden_meaning(atom, meaning, factor, cursor)
         if meaning.varies and (order := self._derivative_order(factor, cursor)):
             return Head(operators.primed(self, meaning.value, order + factor.primes, atom.at), True)
         return Head(self.decorated(meaning.value, factor, cursor), meaning.varies)
@@ -162,12 +162,12 @@ class Reader:
             raise self.scope.ambiguous(exponent.at, "a power or a derivative", remedy)
         return 0
 
-    def _note_hidden_meaning(self, name: Name, factor: Factor, cursor: Cursor) -> None:
+    def _note_hidden_meaning(self, name: Name, meaning: Quantity, factor: Factor, cursor: Cursor) -> None:
         following, text = cursor.neighbour(), name.text
         if following is None:
             return
         if text in FUNCTIONS and bracket_of(following) and not following.spaced and factor.is_plain:
-            if not self.algebra.holds(self.meaning(text).value) & VARYING:  # type: ignore[union-attr]
+            if not self.algebra.holds(meaning.value) & VARYING:
                 self.scope.note(f"{text} is defined, so {text}(...) is a product and not the built-in function.")
         elif has_operator_letter(text) and factor.exponent and not operators.has_whole_order(factor):
             self.scope.note(f"{text} is a name here, so {text}^a is its power. For the operator write {text}^a[...].")

@@ -65,11 +65,11 @@ def read_integral(reader: "Reader", call: Group, at: int) -> sp.Expr:
         reader.points += [(lower, limits[1].at), (upper, limits[2].at)]
     kernel = _Kernel(reader, dummy, end, dummy - end if is_right else end - dummy, at)
     terms = kernel.terms(integrand, lower + upper - dummy)
-    if not moving and all(term.exponent == 0 for term in terms):
+    is_plain = not moving and all(term.exponent == 0 for term in terms)
+    if is_plain and scope.start is not None and terminal != scope.start:
         # A plain definite integral may start anywhere, if the interval is given and so says where I^1 starts.
-        if scope.start is not None and algebra.value(terminal) != algebra.value(scope.start):
-            scope.terminals[-1] = Terminal(scope.terminals[-1].side, None, at)
-            return kernel.integrate(terms, end) - kernel.integrate(terms, terminal)
+        scope.terminals[-1] = Terminal(scope.terminals[-1].side, None, at)
+        return kernel.integrate(terms, end) - kernel.integrate(terms, terminal)
     return kernel.integrate(terms, end)
 
 
@@ -125,6 +125,7 @@ class _Kernel:
             scale = sp.Integer(math.factorial(int(exponent))) if order.is_Integer else gamma(order)
             integral = Integral(order, algebra.substitute(inner, {self._dummy: variable}, at))
             if not self._reader.dummies:
+                # Rebuilding turns At(u, t), which kept u(t) apart from u(s), back into u.
                 outer = algebra.substitute(outer, {}, at)
             parts.append(algebra.multiply([outer, scale, algebra.value_at(integral, end, at)], at))
         return algebra.add(parts, at)
@@ -204,7 +205,8 @@ class _Kernel:
                 raise _NotSeparable
             a, b = self._summands(exponent)
             return [_Term(power(base, a), ZERO, power(base, b))]
-        terms = self._separate(base)
+        slope = self._multiple_of_distance(base)
+        terms = self._separate(base) if slope is None else [_Term(slope, ONE)]
         if len(terms) > 1 and exponent.is_Integer and 0 < exponent < MAX_TERMS:
             return self._multiplied([terms] * int(exponent))
         if len(terms) > 1:

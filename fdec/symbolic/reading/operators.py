@@ -32,10 +32,10 @@ class _Spelling(NamedTuple):
 
 
 def has_whole_order(factor: Factor) -> bool:
-    """Whether the exponent is written as a whole number, as a power's usually is."""
+    """Whether the exponent is written as a whole number above one, as a power's usually is."""
     atom = factor.exponent.atom if factor.exponent else None
     atom = atom.items[0].lone if isinstance(atom, Group) else atom
-    return isinstance(atom, Number) and atom.value.denominator == 1
+    return isinstance(atom, Number) and atom.value.denominator == 1 and atom.value > 1
 
 
 def read_operator(reader: "Reader", factor: Factor, cursor: Cursor) -> tuple[sp.Expr, bool]:
@@ -60,7 +60,7 @@ def read_operator(reader: "Reader", factor: Factor, cursor: Cursor) -> tuple[sp.
 def read_derivative_call(reader: "Reader", kind: str, factor: Factor, cursor: Cursor) -> tuple[sp.Expr, bool]:
     """diff(y, t, 2), D[y[t], {t, 2}], Derivative[2][y], CaputoD[y[t], {t, a}] and their kin."""
     argument = cursor.take()
-    call, name = argument.atom, getattr(factor.atom, "text", "D")
+    call, name = argument.atom, factor.name or "D"
     assert isinstance(call, Group)
     operand, details = call.items[0], list(integration_range(call))
     if name == "Derivative" and not details and bracket_of(cursor.peek()):
@@ -71,8 +71,8 @@ def read_derivative_call(reader: "Reader", kind: str, factor: Factor, cursor: Cu
     while details and _is_variable_name(reader, details[0]):
         variables.append(_limit(reader, details.pop(0)))
     if len(details) > 1 or (details and len(variables) > 1) or (kind != "d" and not details) or not factor.is_plain:
-        if call.tight_commas or getattr(call.items[-1].lone, "tight_commas", ()):
-            raise reader.source.decimal_comma(details[-1].at - 1 if details else call.at)
+        if len(details) == 2 and all(isinstance(detail.lone, Number) for detail in details):
+            raise reader.source.decimal_comma(details[1].at - 1)
         remedy = "Write it as in diff(y, t, 2) or CaputoD[y[t], {t, 1/2}]."
         raise reader.source.error(call.at, f"{name} takes a function, the variable and an order.", remedy)
     order = reader.sum(details[0]) if details else sp.Integer(max(1, len(variables)))
@@ -187,7 +187,7 @@ def _limit(reader: "Reader", limit: Sum) -> sp.Expr:
 
 def _check_one_variable(reader: "Reader", name: str, at: int) -> None:
     meaning = reader.meaning(name)
-    if name in DEFAULT_VARIABLES and (meaning is None or getattr(meaning, "varies", False)):
+    if name in DEFAULT_VARIABLES and (not isinstance(meaning, Quantity) or meaning.varies):
         raise reader.source.partial_derivative(at, f"This operator is in {name}, but the variable is not {name}")
 
 
@@ -208,11 +208,11 @@ def _check_operand_follows(reader: "Reader", factor: Factor, cursor: Cursor) -> 
 
 def _check_is_operator(reader: "Reader", factor: Factor, cursor: Cursor) -> None:
     """The letter may be the user's own name too, or one that was left undefined."""
-    name, following = getattr(factor.atom, "text", ""), cursor.peek()
+    name, following = factor.name, cursor.peek()
     assert following
     has_coefficient = cursor.peek(-2) is not None
     if name in reader.scope.own_names:
-        is_marked = getattr(following.atom, "bracket", "") == "[" or getattr(following.atom, "text", "") == name
+        is_marked = following.bracket == "[" or following.name == name
         if has_whole_order(factor) and not is_marked:
             remedy = f"For the power write {name}^2 * u. For the derivative write primes, or {name}^2[u]."
             raise reader.scope.ambiguous(factor.at, f"a derivative or a power of your {name}", remedy)
@@ -220,7 +220,7 @@ def _check_is_operator(reader: "Reader", factor: Factor, cursor: Cursor) -> None
             reader.scope.note(f"{name}^a before a factor is read as an operator. For a power of {name}, write * after.")
     elif name == "D" and factor.exponent is None and has_coefficient:
         reader.scope.note("D is not defined, and is read as the first derivative.")
-    elif BESSEL_J.fullmatch(name) and has_whole_order(factor) and getattr(following.atom, "bracket", "") == "(":
+    elif BESSEL_J.fullmatch(name) and has_whole_order(factor) and following.bracket == "(":
         remedy = "Write besselj(0, t)^2, or I^2[...]."
         raise reader.scope.ambiguous(factor.at, "an integral or a power of a Bessel function", remedy)
 

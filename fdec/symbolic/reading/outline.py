@@ -1,13 +1,13 @@
 """The statements sorted by their form: claims with an = sign, the interval, and the settings."""
 
-import re
 from dataclasses import dataclass, field
+from itertools import dropwhile
 
 from fdec.symbolic.reading.advice import suggestion
-from fdec.symbolic.reading.usage import bracket_of, has_operator_letter, names_in
+from fdec.symbolic.reading.usage import bracket_of, is_operator, names_in
 from fdec.syntax.scripts import OTHER_DERIVATIVES, other_derivative
 from fdec.syntax.source import Source
-from fdec.syntax.tree import Equality, Group, Interval, Name, Number, Program, Setting, Statement, Sum
+from fdec.syntax.tree import Equality, Interval, Number, Program, Setting, Statement, Sum
 
 _CHOICES = {
     "derivative": {"caputo": "caputo", "c": "caputo", "rl": "rl", "riemannliouville": "rl"},
@@ -18,6 +18,16 @@ _OTHER_FAMILIES = ("caputofabrizio", "atanganabaleanu", "hadamard", "hilfer", "r
 
 
 @dataclass(frozen=True)
+class Definition:
+    """`name = body`, or `name(formals) = body`."""
+
+    name: str
+    formals: tuple[str, ...]
+    body: Sum
+    at: int
+
+
+@dataclass(frozen=True)
 class Claim:
     """`left = right`: an equation, a condition or a definition."""
 
@@ -25,6 +35,17 @@ class Claim:
     right: Sum
     text: str
     at: int
+
+    def as_definition(self) -> Definition | None:
+        """What the claim would define, going by its left side alone."""
+        run = self.left.run
+        if not 1 <= len(run) <= 2 or not run[0].name or not all(factor.is_plain for factor in run):
+            return None
+        bracket = bracket_of(run[1]) if len(run) == 2 else None
+        formals = tuple(item.name or "" for item in bracket.items) if bracket else ()
+        if len(run) == 2 and (not bracket or bracket.one_sided or not all(formals)):
+            return None
+        return Definition(run[0].name, formals, self.right, self.at)
 
 
 @dataclass(frozen=True)
@@ -54,12 +75,12 @@ class Outline:
 def outline_of(program: Program) -> Outline:
     outline = Outline(program.source)
     intervals: list[Interval] = []
-    answering, previous_end = "", 0
+    answering, previous_end, conditioned = "", 0, _conditioned_names(program)
     for statement in program.statements:
         body = statement.body
         gap = program.source.text[previous_end : statement.at].strip(" \t")
         previous_end = statement.at + len(statement.text)
-        if isinstance(body, Equality) and answering and gap in (",", ";") and _continues_answer(body, program):
+        if isinstance(body, Equality) and answering and gap in (",", ";") and _continues_answer(body, conditioned):
             body = Setting(answering, body)
         elif isinstance(body, Equality) and _is_choice(body):
             body = Setting((body.sides[0].name or "").lower(), body.sides[1])
@@ -77,7 +98,7 @@ def outline_of(program: Program) -> Outline:
 def _word(value: Equality | Sum) -> str:
     """The letters of a setting's value, which parses as an expression: Riemann-Liouville is a difference."""
     names = sorted(names_in([value]), key=lambda found: found[0].at) if isinstance(value, Sum) else []
-    return re.sub("_", "", "".join(name.text for name, _, _ in names).lower())
+    return "".join(name.text for name, _, _ in names).lower().replace("_", "")
 
 
 def _is_choice(equality: Equality) -> bool:
@@ -86,41 +107,39 @@ def _is_choice(equality: Equality) -> bool:
     return choices is not None and len(equality.sides) == 2 and _word(equality.sides[1]) in choices
 
 
-def _continues_answer(equality: Equality, program: Program) -> bool:
-    """In `exact: u = cos(t), v = sin(t)` the second part is no definition, since v is given a value at a point."""
-    pinned = set()
-    for statement in program.statements if equality.sides[0].name else ():
-        left = statement.body.sides[0].run if isinstance(statement.body, Equality) else ()
-        point = bracket_of(left[1]) if len(left) == 2 else None
-        if point and isinstance(left[0].atom, Name) and not any(names_in(point.items)):
-            pinned.add(left[0].atom.text)
+def _conditioned_names(program: Program) -> set[str]:
+    """The names in conditions of the plainest form, u(0) = 1."""
+    lefts = [each.body.sides[0].run for each in program.statements if isinstance(each.body, Equality)]
+    return {
+        left[0].name
+        for left in lefts
+        if len(left) == 2 and left[0].name
+        if (point := bracket_of(left[1])) and not any(names_in(point.items))
+    }
+
+
+def _continues_answer(equality: Equality, conditioned: set[str]) -> bool:
+    """In `exact: u = cos(t), v = sin(t)` the second part is no definition, since v has a condition."""
     used = {name.text for name, _, _ in names_in(equality.sides[1:])}
-    return equality.sides[0].name in pinned and not used & pinned
+    return equality.sides[0].name in conditioned and not used & conditioned
 
 
 def _claims(equality: Equality, statement: Statement, source: Source) -> list[Claim]:
     """In a chain, every side equals the last."""
     for middle in equality.sides[1:-1]:
         if not _is_single(middle):
-            remedy = "End each statement with ; or a new line."
-            raise source.error(
-                middle.at,
-                "This stands between two = signs, and may hold the end of one statement and the start of the next.",
-                remedy,
-            )
+            cause = "This stands between two = signs, and may end one statement and start the next."
+            raise source.error(middle.at, cause, "End each statement with ; or a new line.")
     *sides, last = equality.sides
     return [Claim(side, last, statement.text, side.at if index else statement.at) for index, side in enumerate(sides)]
 
 
 def _is_single(side: Sum) -> bool:
     """Whether a side is one name, value or derivative: `1 y'(0)` in `y(0) = 1 y'(0) = 0` is not."""
-    run = list(side.run)
-    while len(run) > 1 and run[0].exponent and has_operator_letter(getattr(run[0].atom, "text", "D")):
-        if isinstance(run.pop(0).atom, Number | Group):
-            return False
-    if len(run) > 1 and isinstance(run[0].atom, Number):
-        return False
-    return bool(run) and all(bracket_of(factor) and not factor.spaced for factor in run[1:]) and len(run) <= 2
+    run = list(dropwhile(lambda factor: factor.exponent and is_operator(factor, None, ()), side.run))
+    if len(run) == 2:
+        return not isinstance(run[0].atom, Number) and bracket_of(run[1]) is not None and not run[1].spaced
+    return len(run) == 1
 
 
 def _add_setting(outline: Outline, setting: Setting, statement: Statement) -> None:

@@ -25,6 +25,9 @@ def apply_point(reader: "Reader", head: "Head", factor: Factor, cursor: Cursor) 
     holds = reader.algebra.holds(value)
     if not head.takes_point and not holds & (UNKNOWN | OPERATOR):
         return value
+    if holds & LOCAL and holds & (UNKNOWN | OPERATOR):
+        # Within an integral, y'(s) already has its point.
+        return value
     if len(bracket.items) > 1 and holds & UNKNOWN and not bracket.tight_commas:
         raise reader.source.partial_derivative(bracket.at, "This unknown has several arguments")
     point = reader.contents(bracket)
@@ -45,7 +48,7 @@ def _is_argument(reader: "Reader", head: "Head", point: sp.Expr, factor: Factor,
     is_lone = bracket.items[0].lone is not None
     if inside & (UNKNOWN | POINT_VALUE):
         if head.takes_point and holds & UNKNOWN and not factor.spaced and _leads_with_variable(reader, bracket, True):
-            raise delay(reader.source, bracket.at, "a point that depends on the solution")
+            raise delay(reader.source, bracket.at)
         return False
     if reader.dummies and (inside & LOCAL or point == reader.scope.variable):
         return bool(holds & UNKNOWN) or (head.takes_point and (is_lone or not factor.spaced))
@@ -58,7 +61,7 @@ def _is_argument(reader: "Reader", head: "Head", point: sp.Expr, factor: Factor,
             raise reader.scope.ambiguous(bracket.at, "an argument or a factor", "Leave it out, or write * before it.")
         return False
     if holds & UNKNOWN and (not factor.spaced or _leads_with_variable(reader, bracket, False)):
-        raise delay(reader.source, bracket.at, str(point) if reader.algebra.size(point) < 20 else "another point")
+        raise delay(reader.source, bracket.at)
     if factor.spaced:
         return False
     remedy = f"{_WRITE_TIMES} To pass an argument, define the function with one, as in f(t) = exp(-t)."
@@ -88,7 +91,7 @@ def _leads_with_variable(reader: "Reader", bracket: Group, then_minus: bool) -> 
     if then_minus and (len(first.factors) > 1 or first.negative or not others or not others[0].negative):
         return False
     variable = reader.scope.variable.name
-    return any(f.is_plain and f.joint != "/" and getattr(f.atom, "text", "") == variable for f in first.factors)
+    return any(f.is_plain and f.joint != "/" and f.name == variable for f in first.factors)
 
 
 def check_not_argument(reader: "Reader", name: Name, factor: Factor, bracket: Group) -> None:

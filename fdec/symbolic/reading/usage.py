@@ -78,8 +78,8 @@ def letters_used_as_names(sums: Iterable[Sum], variables: Collection[str]) -> di
 class Usage:
     """The names of one statement."""
 
-    first: dict[str, int] = field(default_factory=dict)
-    free: set[str] = field(default_factory=set)  # not at a point
+    first: dict[str, int] = field(default_factory=dict)  # where each first stands
+    free: set[str] = field(default_factory=set)  # somewhere not at a point
     at_point: set[str] = field(default_factory=set)  # u(0), (D^a u)(0)
     operands: set[str] = field(default_factory=set)  # D^a u
     primed: set[str] = field(default_factory=set)
@@ -89,7 +89,7 @@ class Usage:
 
 
 class _Position(NamedTuple):
-    """Where a run of factors stands."""
+    """Where a factor stands."""
 
     bound: frozenset[str]
     enclosed: bool = False
@@ -99,115 +99,114 @@ class _Position(NamedTuple):
 
 @dataclass(frozen=True)
 class Surveyor:
+    """Surveys with what is known before the unknowns are."""
+
     own_names: Collection[str]
     defined: Collection[str]
     variables: Collection[str]
 
     def survey(self, sums: Iterable[Sum], bound: Iterable[str] = ()) -> Usage:
-        usage, outermost = Usage(), _Position(frozenset(bound))
-        pending = [(term.factors, outermost) for each in sums for term in each.terms]
-        while pending:
-            self._visit(*pending.pop(), usage, pending)
-        return usage
+        return _Walk(self).over(sums, _Position(frozenset(bound)))
 
     def is_point(self, factor: Factor | None) -> bool:
         """Whether the factor is a constant in brackets that may say where its neighbour is evaluated."""
         bracket = bracket_of(factor)
         if factor is None or bracket is None or (factor.spaced and len(bracket.items[0].terms) > 1):
             return False
-        return self._is_constant(bracket.items)
+        return self.is_constant(bracket.items)
 
-    def _is_constant(self, sums: Iterable[Sum]) -> bool:
+    def is_constant(self, sums: Iterable[Sum]) -> bool:
         return all(name.text in self.defined or is_builtin(name.text) for name, _, _ in names_in(sums))
 
-    def _visit(self, run: Run, position: _Position, usage: Usage, pending: list[tuple[Run, _Position]]) -> None:
+
+class _Walk:
+    """One survey. It keeps a stack of its own, so that no nesting can exhaust Python's."""
+
+    def __init__(self, surveyor: Surveyor) -> None:
+        self._known = surveyor
+        self._usage = Usage()
+        self._pending: list[tuple[Run, _Position]] = []
+
+    def over(self, sums: Iterable[Sum], position: _Position) -> Usage:
+        self._push(sums, position)
+        while self._pending:
+            self._visit_run(*self._pending.pop())
+        return self._usage
+
+    def _push(self, sums: Iterable[Sum], position: _Position) -> None:
+        self._pending += [(term.factors, position) for each in sums for term in each.terms]
+
+    def _visit_run(self, run: Run, position: _Position) -> None:
+        # What the factor before says of this one: it is an operand, an operand's argument, or the bracket of a
+        # form such as diff or int.
         is_operand, is_argument, form = position.is_operand, False, ""
-        for index, factor in enumerate(run):
-            atom, following = factor.atom, run[index + 1] if index + 1 < len(run) else None
-            if is_operator(factor, following, self.own_names):
-                self._visit_operator(factor, position, usage, pending)
-                form = "diff" if len((bracket_of(following) or Group("", (), 0)).items) > 1 else ""
-                is_operand = True
+        for factor, following in zip(run, (*run[1:], None), strict=True):
+            atom, call = factor.atom, bracket_of(following)
+            if is_operator(factor, following, self._known.own_names):
+                self._visit_operator(factor, position)
+                is_operand, form = True, "diff" if call and len(call.items) > 1 else ""
                 continue
-            here = position
-            if is_operand or is_argument or factor.primes or following is not None:
-                enclosed = position.enclosed or is_operand or is_argument or factor.primes > 0
-                here = _Position(position.bound, enclosed, is_operand, position.at_point or self.is_point(following))
-            usage.has_operator |= factor.primes > 0 and not (isinstance(atom, Name) and self._is_call(atom, following))
-            if factor.exponent:
-                pending.append(((factor.exponent,), here._replace(is_operand=False)))
-            if isinstance(atom, Group):
-                self._visit_group(atom, factor.primes > 0, form, here, usage, pending)
-            elif isinstance(atom, Name) and atom.text not in position.bound:
-                self._visit_name(atom, factor, following, here, usage)
+            enclosed = position.enclosed or is_operand or is_argument or factor.primes > 0
+            here = _Position(position.bound, enclosed, is_operand, position.at_point or self._known.is_point(following))
             name = atom.text if isinstance(atom, Name) else ""
-            is_argument = is_operand and (name in FUNCTIONS or name in self.defined)
+            self._usage.has_operator |= factor.primes > 0 and not (call and name in FUNCTIONS)
+            if factor.exponent:
+                self._pending.append(((factor.exponent,), here._replace(is_operand=False)))
+            if isinstance(atom, Group):
+                self._visit_group(atom, factor.primes > 0, form, here)
+            elif name and name not in position.bound:
+                self._visit_name(name, factor, following, here)
+            is_argument = is_operand and (name in FUNCTIONS or name in self._known.defined)
             is_operand = form == "Derivative" and isinstance(atom, Group) and len(atom.items) == 1
-            is_form = (name in DERIVATIVE_FORMS or name in INTEGRAL_FORMS) and name not in self.defined
-            form = name if is_form and bracket_of(following) else ""
+            is_form = (name in DERIVATIVE_FORMS or name in INTEGRAL_FORMS) and name not in self._known.defined
+            form = name if is_form and call else ""
 
-    def _is_call(self, name: Name, following: Factor | None) -> bool:
-        return name.text in FUNCTIONS and bracket_of(following) is not None
-
-    def _visit_operator(
-        self, factor: Factor, position: _Position, usage: Usage, pending: list[tuple[Run, _Position]]
-    ) -> None:
-        usage.has_operator = True
+    def _visit_operator(self, factor: Factor, position: _Position) -> None:
+        self._usage.has_operator = True
         plain = _Position(position.bound, at_point=position.at_point)
         if isinstance(factor.atom, Operator):
-            pending += [(term.factors, plain) for item in _items(factor.atom) for term in item.terms]
-        elif isinstance(factor.atom, Name) and "_" in factor.atom.text:
-            subscript = factor.atom.text[2:]
-            if subscript in self.variables or subscript in self.defined:
-                usage.first.setdefault(subscript, factor.at)
+            self._push(_items(factor.atom), plain)
+        subscript = factor.name[2:]
+        if subscript in self._known.variables or subscript in self._known.defined:
+            self._usage.first.setdefault(subscript, factor.at)
         if factor.exponent:
-            pending.append(((factor.exponent,), plain))
+            self._pending.append(((factor.exponent,), plain))
 
-    def _visit_group(
-        self,
-        group: Group,
-        primed: bool,
-        form: str,
-        position: _Position,
-        usage: Usage,
-        pending: list[tuple[Run, _Position]],
-    ) -> None:
-        first, *others = group.items
-        usage.has_operator |= bool(form)
-        is_lone = len(first.run) == 1 or (len(first.run) == 2 and self._is_variable(first.run[1]))
-        is_operand = is_lone and (position.is_operand or primed or form in DERIVATIVE_FORMS)
-        inner = position._replace(enclosed=position.enclosed or bool(form), is_operand=is_operand)
+    def _visit_group(self, group: Group, primed: bool, form: str, position: _Position) -> None:
+        first, others = group.items[0], group.items[1:]
+        self._usage.has_operator |= bool(form)
         if form in INTEGRAL_FORMS and others:
-            limits = integration_range(group)
-            at_point = position.at_point or self._is_constant(limits[1:])
-            inner = _Position(position.bound | {limits[0].name or ""}, True, False, at_point)
-            others = list(limits[1:])
-        elif form:
-            position = position._replace(enclosed=False)
-        pending += [(term.factors, inner) for term in first.terms]
-        pending += [(term.factors, position._replace(is_operand=False)) for item in others for term in item.terms]
+            dummy, *limits = integration_range(group)
+            at_point = position.at_point or self._known.is_constant(limits)
+            self._push([first], _Position(position.bound | {dummy.name or ""}, True, False, at_point))
+            self._push(limits, _Position(position.bound, at_point=position.at_point))
+            return
+        is_operand = self._is_one_function(first) and (position.is_operand or primed or bool(form))
+        self._push([first], position._replace(enclosed=position.enclosed or bool(form), is_operand=is_operand))
+        self._push(others, position._replace(enclosed=position.enclosed and not form, is_operand=False))
 
-    def _is_variable(self, factor: Factor) -> bool:
-        bracket = bracket_of(factor)
-        return bracket is not None and bracket.items[0].name in self.variables
+    def _is_one_function(self, item: Sum) -> bool:
+        """u or u(t)."""
+        argument = bracket_of(item.run[1]) if len(item.run) == 2 else None
+        return len(item.run) == 1 or (argument is not None and argument.items[0].name in self._known.variables)
 
-    def _visit_name(self, name: Name, factor: Factor, following: Factor | None, here: _Position, usage: Usage) -> None:
-        text = name.text
-        usage.first[text] = min(name.at, usage.first.get(text, name.at))
-        (usage.at_point if here.at_point else usage.free).add(text)
-        (usage.enclosed if here.enclosed else usage.outside).add(text)
-        if is_builtin(text):
+    def _visit_name(self, name: str, factor: Factor, following: Factor | None, here: _Position) -> None:
+        usage = self._usage
+        usage.first[name] = min(factor.at, usage.first.get(name, factor.at))
+        (usage.at_point if here.at_point else usage.free).add(name)
+        (usage.enclosed if here.enclosed else usage.outside).add(name)
+        if is_builtin(name):
             # A built-in is hidden only where it cannot be meant: D^a gamma, but not D^a sin t or D^a e^t.
-            takes_argument = text not in ("e", "i") and following is not None and not following.joint
-            if takes_argument or factor.exponent or (text == "pi" and not factor.primes):
+            takes_argument = name not in ("e", "i") and following is not None and not following.joint
+            if takes_argument or factor.exponent or (name == "pi" and not factor.primes):
                 return
-        if written_derivative(factor, following) and text not in self.variables and text not in self.defined:
-            usage.operands.add(text)
-            usage.has_operator = True
+        is_known = name in self._known.variables or name in self._known.defined
+        is_differentiated = not is_known and written_derivative(factor, following) is not None
+        usage.has_operator |= is_differentiated
         if factor.primes:
-            usage.primed.add(text)
-        elif here.is_operand:
-            usage.operands.add(text)
+            usage.primed.add(name)
+        elif here.is_operand or is_differentiated:
+            usage.operands.add(name)
 
 
 def integration_range(call: Group) -> tuple[Sum, ...]:

@@ -1,0 +1,165 @@
+"""Each habit of papers and other tools means what the plain spelling beside it means, or is refused."""
+
+import pytest
+
+from fdec.errors import ParseError, UnsupportedError
+from fdec.symbolic.reading import read
+from fdec.syntax import parse
+
+
+def meaning(statements):
+    model = read(parse(f"{statements}\nalpha = 1/2; a = 0.3; k_1 = 2; t in [0, 2]"), {})
+    return [relation.expression for relation in model.equations + model.conditions], model.side
+
+
+def pairs(table):
+    """Rows of `plain <- habit <- habit ...`."""
+    rows = [[cell.strip() for cell in row.split("<-")] for row in table.strip().splitlines()]
+    return [(plain, habit) for plain, *habits in rows for habit in habits]
+
+
+TERMS = r"""
+D^0.5 y <- D_t^{0.5} y(t) <- D^{0.5}_t y <- D**(1/2)*y <- D⁰·⁵ y <- D^½ y <- \mathcal{D}^\frac12 y <- {{D}^{0.5}}y
+D^a y <- D^a_t y <- D_{0+}^a y <- D_{0^+}^{a} y <- D_0^a y <- D_{0,t}^a y <- {}_0D_t^a y <- D^a(y) <- D^a[y](t)
+D^alpha y <- \frac{d^\alpha y}{dt^\alpha} <- \frac{d^{α}}{dt^{α}} y <- d^alpha y/dt^alpha <- Dᵅy <- D^\alpha_t y
+D_C^alpha y <- {}^C_0 D_t^\alpha y <- {}_0^CD_t^\alpha y <- ^{C}D^α y <- D_*^α y <- D_{*0}^α y <- D_c^α y
+D_C^a y <- CaputoD[y[t], {t, a}] <- fracdiff(y(t), t, a) <- \prescript{C}{0}{D}_t^a y <- {^C}D^a y <- D^a_C y
+2 D_C^a y <- 2\,^C D^a y <- 2\, {}^{\mathrm{C}}_{0}\mathrm{D}^{a}_{t}\, y
+D_RL^a y <- ^{RL}D^a y <- D_\text{RL}^a y <- FractionalD[y[t], {t, a}]
+I^a y <- J^a y <- Q^a y <- {}_0 I_t^a y <- I_{0+}^a y <- J_0^a y <- 1/gamma(a) int((t - s)^(a - 1) y(s), s, 0, t)
+y' <- dy/dt <- dy(t)/dt <- d/dt y <- (d/dt) y <- \frac{\mathrm{d}y}{\mathrm{d}t} <- \dot y <- ẏ <- y′ <- y’ <- D y
+y' <- y^\prime <- y'[t] <- y(t)' <- D_t y <- diff(y) <- diff(y(t), t) <- D[y[t], t] <- D(y)(t)
+y'' <- d^2y/dt^2 <- d²y/dt² <- \ddot{y} <- y″ <- y" <- y^{(2)} <- y^(2)(t) <- diff(y, t, 2) <- diff(y, t$2)
+y'' <- D[y[t], {t, 2}] <- Derivative[2][y][t] <- Derivative(y(t), (t, 2)) <- y^{\prime\prime} <- diff(y, t, t)
+(t y)' <- d/dt (t y) <- d(t y)/dt <- \frac{d}{dt}\left(t y\right)
+y^2 <- y² <- y**2 <- y.^2 <- y^{2} <- y^2(t) <- y(t)^2 <- pow(y, 2)
+-2 y <- −2·y <- –2×y <- -2 \cdot y <- -2\,y <- -2.*y <- -2y{\left(t \right)}
+3/2 y <- 1½ y <- \tfrac32 y <- y \frac{3}{2} <- 1.5y <- 15e-1 y
+k_1 y <- k₁y <- k_{1} y
+alpha y <- αy <- \alpha y <- 𝛼 y
+sqrt(t) y <- √t y <- \sqrt{t}y <- Sqrt[t] y <- np.sqrt(t)*y
+t^(1/3) <- \sqrt[3]{t} <- cbrt(t) <- ∛t
+abs(t - abs(y)) <- |t - |y|| <- \left| t - \lvert y \rvert \right|
+exp(-t) <- e^-t <- e⁻ᵗ <- \mathrm{e}^{-t} <- E^(-t) <- \exp\left(-t\right)
+sin(2 pi t) <- sin 2πt <- \sin 2 \pi t <- Sin[2 Pi t]
+sin(t)^2 cos(t) <- sin^2(t) cos(t) <- sin² t cos t
+asin(t) <- sin^-1(t) <- \arcsin t
+log(t)/log(2) <- log2(t) <- \log_2 t
+gamma(a + 1) <- \Gamma(a + 1) <- a! <- factorial(a)
+gamma(a) gamma(t)/gamma(a + t) <- beta(a, t)
+step(t) <- Heaviside(t) <- UnitStep[t]
+max(max(1, t), y) <- max(1, t, y)
+besselj(0, t) <- J_0(t) <- BesselJ[0, t]
+mittag_leffler(-t, a, 1) <- mittag_leffler(-t, a) <- E_a(-t) <- E_{a,1}(-t) <- MittagLefflerE[a, -t]
+2 i <- 2j
+gamma(1/2) I^(1/2) y <- \int_0^t \frac{y(s)}{\sqrt{t-s}}\,ds <- \int_{0}^{t} \frac{y(τ) \, dτ}{(t-τ)^{1/2}}
+gamma(1/2) I^(1/2) y <- Integrate[y[s]/Sqrt[t - s], {s, 0, t}] <- int(y(s)/sqrt(abs(s - t)), s = 0..t)
+gamma(1/2) I^(1/2) y' <- int(y'(t - s)/sqrt(s), s, 0, t) <- int(diff(y(s), s)/sqrt(t - s), s, 0, t)
+gamma(1/2)/sqrt(pi) t y I^(1/2)[t y^2] <- int(t y(t) s y(s)^2/sqrt(pi (t - s)), s, 0, t)
+exp(-t) I^1[exp(t) y] <- ∫₀ᵗ e^{-(t-s)} y(s) ds
+sin(t) I^1[cos(t) y] - cos(t) I^1[sin(t) y] <- int(sin(t - s) y(s), s, 0, t)
+2 I^3 y <- int((t - s)^2 y(s), s, 0, t)
+I^1[t y'] <- int(diff(y(s), s)(s), s, 0, t)
+I^1 I^1 y <- int(int(y(r), r, 0, s), s, 0, t) <- \int_0^t \int_0^s y(r) \, dr \, ds
+"""
+
+CONDITIONS = r"""
+y(0) = 1 <- y[0] == 1 <- y(0+) = 1 <- y(0^{+}) = 1 <- y (0) = 1 <- y(t=0) = 1 <- y( 0 ) = 1.
+y'(0) = 1 <- y'[0] == 1 <- D(y)(0) = 1 <- \dot{y}(0) = 1 <- \frac{dy}{dt}(0) = 1 <- y'|_{t=0} = 1 <- dy(0)/dt = 1
+y(0) = 0; y'(0) = 0 <- y(0) = y'(0) = 0 <- y(0) = 0 \quad y'(0) = 0 <- y(0) = 0 \text{ and } y'(0) = 0
+(D^a y)(1) = 2 <- D^a y(1) = 2 <- D^a[y](1) = 2
+(I^1 y)(1) = 2 <- int(y(s), s, 0, 1) = 2 <- int(y, t, 0, 1) = 2
+(I^1 y)(2) - (I^1 y)(1) = 2 <- int(y(s), s, 1, 2) = 2
+gamma(1/2) (I^(1/2) y)(1) = 2 <- int(y(s)/sqrt(1 - s), s, 0, 1) = 2
+"""
+
+STATEMENTS = r"""
+side: right; D^a y = y <- {}_t D_2^a y = y <- D_{2-}^a y = y <- SIDE: Right; D^a y = y
+side: right; gamma(a) I^a y = 1 <- int((s - t)^(a - 1) y(s), s, t, 2) = 1
+x' = y; y' = -x <- \left\{\begin{array}{ll} x' &= y \\ y' &= -x \end{array}\right. <- {x'[t] == y[t], y'[t] == -x[t]}
+x_1' = x_2; x_2' = 1 <- $\dot{x}_1 = x_{2}$, $x'_2 = 1$
+"""
+
+
+@pytest.mark.parametrize(("plain", "habit"), pairs(TERMS))
+def test_terms(plain, habit):
+    assert meaning(f"y''' = {habit}") == meaning(f"y''' = {plain}")
+
+
+@pytest.mark.parametrize(("plain", "habit"), pairs(CONDITIONS))
+def test_conditions(plain, habit):
+    assert meaning(f"y'' = y; {habit}") == meaning(f"y'' = y; {plain}")
+
+
+@pytest.mark.parametrize(("plain", "habit"), pairs(STATEMENTS))
+def test_statements(plain, habit):
+    assert meaning(habit) == meaning(plain)
+
+
+def test_spaces_that_do_not_show():
+    assert meaning("\ufeffy'\u00a0=\u2009-\u200by") == meaning("y' = -y")
+
+
+@pytest.mark.parametrize(
+    "interval",
+    ["z in (0, 2)", "z ∈ [0, 2)", "z in ]0; 2[", "0 < z ≤ 2", "2 >= z >= 0", "z = 0..2", "{z, 0, 2}", r"z \in [0,2]"],
+)
+def test_intervals(interval):
+    model = read(parse(f"dy/dz = z; {interval}"), {})
+    assert (model.variable.name, model.interval) == ("z", (0, 2))
+
+
+@pytest.mark.parametrize(
+    ("term", "word"),
+    [
+        ("y^(4)", "derivative"),
+        ("y^{(a)}", "derivative"),
+        ("y(1 - a)", "point or a factor"),
+        ("y (1/2)", "point or a factor"),
+        ("a(t) y", "constant"),
+        ("sin t y", "argument"),
+        ("sin t/2", "argument"),
+        ("√2t", "argument"),
+        ("e^2t", "exponent"),
+        ("t^1/2", r"\(1/2\)"),
+        ("D^1/2 y", r"D\^\(1/2\)"),
+        ("D^2a y", "next factor"),
+        ("I^a[y]^2", "power"),
+        ("J_0^2(t)", "Bessel"),
+        ("1 000", "Two numbers"),
+        ("2 ½", "mixed number"),
+        ("D^(0,5) y", "decimal"),
+        ("mittag_leffler(t, 0,5)", "decimal"),
+        ("CaputoD[y[t], {t, 0,5}]", "decimal"),
+        ("y(0) = 1 y'(0) = 0", "two = signs"),
+        ("(1+)", "sign"),
+        ("log(t, 2)", "argument"),
+        ("int(y/sqrt(t - s), s, 0, t)", "no argument"),
+        ("{}_1 D_t^a y", "left end"),
+        ("int(y(s), s, 1, t)", "left end"),
+    ],
+)
+def test_what_is_ambiguous_is_refused(term, word):
+    with pytest.raises(ParseError, match=word) as refusal:
+        meaning(f"y' = {term}")
+    assert refusal.value.line == 1
+
+
+@pytest.mark.parametrize(
+    ("word", "term"),
+    pairs(r"""
+delay <- y(t - 2) <- y (t - 2) <- y(t/2) <- y(t - a) <- y'(t - 1) <- D^a y(t - 1) <- y(t - y(t)) <- y(sin(t))
+delay <- int(y(s - 1), s, 0, t) <- int(y(s), s, t - 1, t)
+partial <- \partial_t y <- ∂y/∂t <- y_xx <- y(x, t) <- dy/dx <- D_x^a y <- diff(y, x)
+variable order <- D^t y <- D^(a + t/2) y <- D^a(t) y <- I^y y <- int((t - s)^(-1/2) D^t y(s), s, 0, t)
+Mixing <- D^a y + D_{2-}^a y <- int(y(s), s, 0, t) + int(y(s), s, t, 2)
+Riesz <- D_{|t|}^a y <- {}^{RZ}D^a y
+Caputo-Fabrizio <- {}^{CF}D^a y <- D_CF^a y
+not a fractional one <- int(y(s)/(1 + t + s), s, 0, t) <- int(y(s) y(t - s), s, 0, t)
+diverges <- int(y(s)/(t - s)^(3/2), s, 0, t)
+Infinite <- {}_{-\infty}D_t^a y
+"""),
+)
+def test_what_is_not_supported_is_named(word, term):
+    with pytest.raises(UnsupportedError, match=word):
+        meaning(f"y' = {term}")

@@ -1,6 +1,7 @@
 """The bases and each operator on them, against mpmath, quadrature and the power rule."""
 
 import math
+from functools import cache
 
 import mpmath as mp
 import numpy as np
@@ -17,6 +18,7 @@ TAU = np.array([1e-3, 0.2, 0.55, 0.9, 1.0])
 BASES = [(0.0, 0), (0.5, 1), (1.5, 1), (-0.8, 0), (7 / 3, 4)]
 
 
+@cache
 def psi(beta, s, n, tau):
     """From the definition, as a sum of powers."""
     with mp.workdps(120):

@@ -43,6 +43,8 @@ class Problem:
         self._modules.append(module)
         self.unknowns: tuple[str, ...] = tuple(unknown.name for unknown in plan.form.model.unknowns)
         self.notes: tuple[str, ...] = plan.form.notes
+        if plan.form.checks:
+            self.solve_quietly()  # only the solution can tell a redundant condition from a contradictory one
 
     @property
     def source(self) -> str:

@@ -53,7 +53,7 @@ class _Writer:
         return f"banded.Condition(terms=[{points}], free=[{free}], value={python(condition.value)})"
 
     def signed(self, products: tuple[Product, ...]) -> list[str]:
-        texts = []
+        texts: list[str] = []
         for product in products:
             is_negative = product.scalar.could_extract_minus_sign()
             scalar = -product.scalar if is_negative else product.scalar

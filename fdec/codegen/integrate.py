@@ -55,6 +55,9 @@ def integrated(
     """
     facts, constants = form.facts, dict[sp.Symbol, sp.Expr]()
     top = leading.path.operators[0] if leading.path.operators else None
+    powers = [p for p, _ in form.start.series[leading.unknown].terms if not facts.less(leading.order - 1, p)]
+    if all(any(facts.equal(power, free) for free in leading.free_powers) for power in powers):
+        return expression, constants  # whatever is not integrable cancels term by term
     for count in range(MOST_INTEGRATIONS):
         if not isinstance(top, RL) or not facts.less(ONE, top.order) or leading.lead != 0:
             break
@@ -70,7 +73,7 @@ def integrated(
         if not facts.less(ZERO, series.rest):
             break
         constant = sp.Symbol(f"@k{leading.unknown}.{count}")
-        constants = {constant: sp.Add(*(c for p, c in series.terms if facts.compare(p, ZERO) == 0))}
+        constants = {constant: series.constant_term(facts)}
         expression, top = outside + Integral(ONE, inside) - constant, RL(top.order - 1, top.operand)
     return expression, constants
 

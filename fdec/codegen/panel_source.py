@@ -35,7 +35,12 @@ def panel_source(plan: PanelPlan, is_linear: bool, is_rough: bool, python: Print
         arguments.append(f"    {_integral(step, plan, python)},  # y[{rows[step.symbol]}] = {notation(step.meaning)}")
     arguments += ["],", "residuals=residuals,", "jacobian=jacobian,", f"pattern={list(plan.jacobian)},"]
     arguments.append(f"unknowns={list(plan.unknowns)},")
-    flags = {"linear": is_linear, "logarithmic": plan.is_logarithmic, "rough": is_rough}
+    flags = {
+        "linear": is_linear,
+        "logarithmic": plan.is_logarithmic,
+        "rough": is_rough,
+        "differencing": plan.is_differencing,
+    }
     arguments += [f"{name}=True," for name, is_set in flags.items() if is_set]
     if plan.powers:
         arguments.append(f"powers={sequence(map(python, plan.powers))},")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from fdec.codegen.integrate import integrated, second_kind
-from fdec.codegen.rows import Density, Rows, Step
+from fdec.codegen.rows import Density, Rows, Step, lowest_term
 from fdec.errors import UnsupportedError
 from fdec.symbolic import functions as fn
 from fdec.symbolic.data import has_logarithm, powers_in
@@ -29,6 +29,7 @@ class PanelPlan:
     unknowns: tuple[int, ...]
     powers: tuple[sp.Expr, ...]
     is_logarithmic: bool
+    is_differencing: bool
     radicands: tuple[sp.Expr, ...]
     points: tuple[tuple[int, sp.Expr], ...]
     arguments: tuple[sp.Symbol, ...]
@@ -47,7 +48,12 @@ def plan_panels(form: NormalForm) -> PanelPlan:
     points = sorted(
         {point for each in start.conditions for point in each.expression.atoms(At)}, key=sp.default_sort_key
     )
-    rows = Rows([*(equation for equation, _ in rewritten), *(point.args[0] for point in points)], expander)
+    floors = {
+        each.path.operators[0].operand: lowest_term(equation.xreplace(constants), expander)
+        for each, (equation, constants) in zip(form.leadings, rewritten, strict=True)
+        if each.path.operators and each.lead == 0 and not each.is_singular
+    }
+    rows = Rows([*(equation for equation, _ in rewritten), *(point.args[0] for point in points)], expander, floors)
     unknowns = [rows.row_for(unknown) for unknown in form.model.unknowns]
     residuals = [rows.lower(equation) for equation, _ in rewritten]
     point_rows = [rows.row_for(point.args[0]) for point in points]
@@ -96,6 +102,7 @@ def plan_panels(form: NormalForm) -> PanelPlan:
         tuple(number[symbol] for symbol in unknowns),
         _powers(residuals, set(number), form),
         any(has_logarithm(each, form.normaliser.known, form.unknowns) for each in form.expressions),
+        rows.is_differencing,
         radicands,
         tuple((number[symbol], point.args[1]) for symbol, point in zip(point_rows, points, strict=True)),
         (*start.constants, *values.values()),

@@ -3,6 +3,7 @@
 import keyword
 import re
 from collections.abc import Iterable, Mapping
+from typing import Self
 
 import sympy as sp
 
@@ -15,9 +16,9 @@ LONGEST_SUM = 100  # Python's compiler recurses once for each term
 
 _RESERVED = {
     *keyword.kwlist, *functions.__all__, *generated.__all__,
-    "C", "D", "E", "M", "Q", "abs", "assemble", "banded", "banded_system", "conditions", "conditions_jacobian", "data",
+    "C", "D", "E", "M", "Q", "abs", "assemble", "at", "banded", "banded_system", "conditions", "conditions_jacobian", "data",
     "domain", "jacobian", "method", "n", "panel_system", "panels", "residuals", "root", "solve", "sum", "t", "tol",
-    "v", "y", "TEXT",
+    "v", "y", "float", "TEXT",
 }  # fmt: skip
 _OPERATOR_NAMES = {Integral: "I", RL: "D_RL", Caputo: "D_C", Bare: "D"}
 
@@ -47,7 +48,7 @@ class Printer:
         text, own = (self.names[expression], ATOM) if expression in self.names else self._printed(expression)
         return f"({text})" if own < binding else text
 
-    def with_names(self, names: Mapping[sp.Expr, str]) -> "Printer":
+    def with_names(self, names: Mapping[sp.Expr, str]) -> Self:
         return type(self)({**self.names, **names}, self.used)
 
     def _printed(self, node: sp.Expr) -> tuple[str, int]:

@@ -4,14 +4,16 @@ An operand X with highest derivative of order m is written as its first terms pl
 is split into a ladder of steps of order at most one, and every lower derivative of X is a step off some rung.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import sympy as sp
 
+from fdec.codegen.leibniz import as_product, differentiated, split_product
 from fdec.errors import UnsupportedError
-from fdec.symbolic.nodes import DERIVATIVES, Caputo, Integral, Operator, free_constants
-from fdec.symbolic.series import ONE, ZERO, Expander, Term, power_rule
-from fdec.symbolic.terms import derivative, from_powers
+from fdec.symbolic.nodes import DERIVATIVES, RL, TINY, Caputo, Integral, Operator, free_constants
+from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term, power_rule
+from fdec.symbolic.terms import derivative, from_powers, multiplied_out
 
 
 @dataclass(frozen=True)
@@ -41,19 +43,35 @@ class _Rung:
     below: tuple[Term, ...]
 
 
-class Rows:
-    """`ties` collects the equations that define new densities."""
+def lowest_term(expression: sp.Expr, expander: Expander) -> sp.Expr:
+    """The lowest power in any integrable term. Terms that cancel leave rounding errors of their own size."""
+    leads = [expander.expand(term).lead for term in multiplied_out(expression)]
+    return expander.facts.least([expander.expand(expression).lead, *(p for p in leads if expander.facts.less(-ONE, p))])
 
-    def __init__(self, expressions: list[sp.Expr], expander: Expander) -> None:
-        self.expander, self.facts = expander, expander.facts
+
+class Rows:
+    """`ties` collects the equations that define new densities. `floors` bounds the power of some densities."""
+
+    def __init__(self, expressions: list[sp.Expr], expander: Expander, floors: Mapping[sp.Expr, sp.Expr]) -> None:
+        self.expander, self.facts, self.floors = expander, expander.facts, floors
         self.densities: list[Density] = []
         self.steps: list[Step] = []
         self.ties: list[sp.Expr] = []
-        self.has_singular_terms = False
+        self.has_singular_terms = self.is_differencing = False
         self._derivatives: dict[sp.Expr, list[Operator]] = {}
         for expression in expressions:
             for node in sorted(expression.atoms(*DERIVATIVES), key=lambda node: -self.facts.value(node.order)):
                 self._derivatives.setdefault(node.operand, []).append(node)
+        # An unknown that has derivatives of its own also serves those of its multiples.
+        self._products: dict[sp.Expr, tuple[sp.Expr, sp.Symbol]] = {}
+        for operand, nodes in self._derivatives.items():
+            product = as_product(operand, expander)
+            if product is None or product[1] not in self._derivatives:
+                continue
+            factor, own = product[0], self._derivatives[product[1]]
+            if expander.expand(factor, TINY).lead == 0 or self.facts.less(nodes[0].order, own[0].order):
+                self._products[operand] = product
+                own += [type(node)(node.order, product[1]) for node in nodes]
         self._ladders: dict[sp.Expr, list[_Rung]] = {}
         self._lowered: dict[sp.Expr, sp.Expr] = {}
         self._zero: sp.Symbol | None = None
@@ -69,7 +87,7 @@ class Rows:
         lowered = self.lower(expression)
         if lowered.is_Symbol and lowered.name.startswith("@y"):
             return lowered
-        symbol = self._density(expression, self.expander.expand(expression).lead)
+        symbol = self._density(expression, lowest_term(expression, self.expander))
         self.ties.append(symbol - lowered)
         self._lowered[expression] = symbol
         return symbol
@@ -93,8 +111,29 @@ class Rows:
                 symbol = self._step(ONE if count else order, symbol, [], Integral(order + count, node.operand))
             return symbol
         if isinstance(node, Operator):
-            return self._derivative(node)
+            return self._of_product(node) if node.operand in self._products else self._derivative(node)
         return node.func(*map(self.lower, node.args)) if node.args else node
+
+    def _of_product(self, node: Operator) -> sp.Expr:
+        facts, (factor, unknown) = self.facts, self._products[node.operand]
+        top = self._ladder(unknown)[0]
+        density = next(each for each in self.densities if each.symbol == top.symbol)
+        self._lowered[top.symbol] = top.symbol
+        self.expander = Expander(facts, {**self.expander.unknowns, top.symbol: Series((), density.power)})
+        powers, rest = split_product(factor, top.below, Integral(top.level, top.symbol), node.order, self.expander)
+        order, spare = node.order, top.level
+        while facts.less(ZERO, order) and not facts.less(spare, ONE):
+            rest, order, spare = differentiated(rest, self.expander), order - 1, spare - 1
+        if facts.less(ZERO, order):
+            self._derivatives[rest] = [RL(order, rest)]
+            lowered = self._derivative(RL(order, rest))
+        else:
+            lowered = self.lower(Integral(-order, rest) if facts.less(order, ZERO) else rest)
+        terms = power_rule(
+            facts, self.expander.collect(powers, sp.Integer(10**6)).terms, node.order, isinstance(node, Caputo)
+        )
+        self.has_singular_terms |= any(not facts.less(-ONE, power) for power, _ in terms)
+        return lowered + from_powers(terms)
 
     def _derivative(self, node: Operator) -> sp.Expr:
         facts = self.facts
@@ -123,7 +162,9 @@ class Rows:
                 "The way that an operand of a derivative starts cannot be worked out.",
                 "Write known functions as formulae, or start the interval elsewhere.",
             )
-        rungs = [_Rung(order, self._density(top, rest - order), tuple(terms))]
+        rungs = [
+            _Rung(order, self._density(top, facts.least([rest - order, self.floors.get(operand, ZERO)])), tuple(terms))
+        ]
         for count in reversed(range(whole)):
             level = sp.Integer(count) if isinstance(top, Caputo) or count == 0 else order - whole + count
             above = rungs[-1]
@@ -136,6 +177,8 @@ class Rows:
         self._ladders[operand] = rungs
         if operand not in self.expander.unknowns:
             self.ties.append(rungs[-1].symbol - self.lower(operand))
+            held = operand.free_symbols & self.expander.unknowns.keys()
+            self.is_differencing |= bool(terms) and all(unknown in self._derivatives for unknown in held)
         return rungs
 
     def _new_symbol(self) -> sp.Symbol:

@@ -11,6 +11,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from fdec.errors import ArgumentError, UnsupportedError
+from fdec.runtime.check import Check
 from fdec.runtime.domain import Domain
 from fdec.runtime.job import Job
 from fdec.runtime.numbers import positive, vanishes
@@ -19,8 +20,8 @@ from fdec.runtime.supplied import leading_power, supplied
 from fdec.runtime.survey import Data
 
 __all__ = [
-    "Data", "Domain", "Job", "assembler", "leading_power", "main", "nonnegative", "number", "positive", "require",
-    "supplied", "vanishes",
+    "Check", "Data", "Domain", "Job", "assembler", "leading_power", "main", "nonnegative", "number", "positive",
+    "require", "supplied", "vanishes",
 ]  # fmt: skip
 
 FORMAT = 1

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 
 import numpy as np
 
 from fdec.errors import ArgumentError, IllPosedError, SolveError, UnsupportedError
 from fdec.runtime import banded, panels
+from fdec.runtime.check import Check
 from fdec.runtime.curve import Outcome
 from fdec.runtime.domain import Domain
 from fdec.runtime.panels.solver import solve as solve_on_panels
@@ -30,6 +31,7 @@ class Job:
     kind: str = "rl"
     notes: Sequence[str] = ()
     params: Mapping[str, complex] = field(default_factory=dict)
+    checks: Sequence[Check] = ()
 
     def solve(self, tol: float = 1e-12, method: str = "auto", n: int | None = None) -> Solution:
         solution = self.solve_quietly(tol, method, n)
@@ -39,6 +41,12 @@ class Job:
     def solve_quietly(self, tol: float, method: str, n: int | None) -> Solution:
         """Without the warning for a solution that misses `tol`."""
         _check_options(tol, method, n)
+        solution = self._solved(tol, method, n)
+        if self.checks:
+            return replace(solution, notes=(*solution.notes, *(check.note_on(solution) for check in self.checks)))
+        return solution
+
+    def _solved(self, tol: float, method: str, n: int | None) -> Solution:
         survey = Survey(self.data, self.domain)
         with np.errstate(all="ignore"):
             if method == "panels":

@@ -55,6 +55,9 @@ class Facts:
                 tightest[varying] = (slack, guard)
         return tuple(guard for _, guard in tightest.values())
 
+    def adopt(self, other: "Facts") -> None:
+        self._guards |= other._guards
+
     def value(self, expression: sp.Expr) -> Any:
         if expression not in self._known:
             value = expression.p / expression.q if expression.is_Rational else evaluate(expression, self.values)

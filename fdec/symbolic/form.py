@@ -1,7 +1,7 @@
 """The normal form: everything that the symbolic stage knows about a problem."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -9,15 +9,18 @@ import sympy as sp
 from fdec.errors import FdecError, IllPosedError
 from fdec.runtime.domain import Domain
 from fdec.runtime.supplied import leading_power, supplied
+from fdec.symbolic.diagnosis import SurplusCondition, UnmetCondition
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.functions import evaluate
 from fdec.symbolic.leading import Leading, leading_terms
-from fdec.symbolic.model import Model
+from fdec.symbolic.model import Model, Relation
 from fdec.symbolic.nodes import RL, TINY, At, Bare, Caputo, Operator
 from fdec.symbolic.normalise import Normaliser
 from fdec.symbolic.reading import exact_number
-from fdec.symbolic.start import Start, UnmetCondition, analyse_start
-from fdec.symbolic.terms import is_linear
+from fdec.symbolic.start import Start, analyse_start
+from fdec.symbolic.terms import is_linear, split_power
+
+_READ_AS = {RL: "D is read as the Riemann-Liouville (RL) derivative", Caputo: "D is read as the Caputo derivative"}
 
 
 @dataclass(frozen=True)
@@ -25,7 +28,8 @@ class NormalForm:
     """Equations and conditions are in t, and hold no operators but Integral, RL and Caputo.
 
     `kind` is "caputo" if the equations hold a Caputo derivative, and else "rl". `supplied_powers` has the power of
-    t that was taken out of each Python function.
+    t that was taken out of each Python function. `checks` holds surplus conditions, each with the error to raise
+    if the solution does not happen to meet it.
     """
 
     model: Model
@@ -36,6 +40,7 @@ class NormalForm:
     kind: str
     supplied_powers: Mapping[sp.Symbol, sp.Expr]
     notes: tuple[str, ...]
+    checks: tuple[tuple[Relation, FdecError], ...] = ()
 
     @property
     def facts(self) -> Facts:
@@ -61,39 +66,78 @@ def parameter_values(model: Model, given: Mapping[str, Any]) -> dict[sp.Symbol, 
 
 
 def normal_form(model: Model, params: Mapping[str, Any]) -> NormalForm:
+    """A surplus condition is set aside, to be checked against the solution, if its terms are simple enough."""
+    try:
+        return _read_bare_derivatives(model, params)
+    except SurplusCondition as surplus:
+        condition = next(
+            each for each in model.conditions[::-1] if each.place == surplus.place and each.text in surplus.cause
+        )
+        try:
+            form = normal_form(
+                replace(model, conditions=tuple(c for c in model.conditions if c is not condition)), params
+            )
+        except FdecError:
+            raise surplus from None
+        check = form.normaliser.condition(condition)
+        operands = [point.args[0] for point in check.expression.atoms(At)]
+        terms = [split_power(term, form.unknowns) for operand in operands for term in sp.Add.make_args(operand)]
+        if not all(p == 0 and (f.operand if isinstance(f, Operator) else f) in form.unknowns for _, p, f in terms):
+            raise
+        return replace(form, checks=(*form.checks, (check, surplus)))
+
+
+def _read_bare_derivatives(model: Model, params: Mapping[str, Any]) -> NormalForm:
     values = parameter_values(model, {name: value for name, value in params.items() if callable(value)})
     left, right = (evaluate(end, values) for end in model.interval)
     domain = Domain(model.variable.name, left, right, model.side)
     powers = {name: leading_power(name.name, values[name], domain) for name in model.supplied}
-    facts = Facts({**values, **{name: supplied(name.name, values[name], domain, powers[name]) for name in powers}})
+    values |= {name: supplied(name.name, values[name], domain, powers[name]) for name in powers}
     exact_powers = {name: exact_number(power) for name, power in powers.items()}
 
-    def reading(bare: type[Operator], *notes: str) -> NormalForm:
+    def reading(facts: Facts, bare: type[Operator], *notes: str) -> NormalForm:
         return _analysed(Normaliser(model, facts, bare, exact_powers), domain, notes)
 
+    facts = Facts(values)
     nodes = [node for each in (*model.equations, *model.conditions) for node in each.expression.atoms(Bare)]
-    if not any(facts.value(node.order) > 0 and not node.order.is_Integer for node in nodes):
-        return reading(Caputo if model.derivative == "caputo" else RL)
-    if model.derivative == "caputo":
-        return reading(Caputo, "D is read as the Caputo derivative, as the `derivative:` setting says.")
-    if model.derivative == "rl":
-        return reading(RL, "D is read as the Riemann-Liouville (RL) derivative, as the `derivative:` setting says.")
+    orders = {node.order for node in nodes if not (node.order.is_Number and (node.order.is_Integer or node.order < 0))}
+    if not orders:
+        return reading(facts, Caputo if model.derivative == "caputo" else RL)
+    if model.derivative:
+        bare = Caputo if model.derivative == "caputo" else RL
+        return reading(facts, bare, f"{_READ_AS[bare]}, as the `derivative:` setting says.")
+
+    failure = None
     try:
-        return reading(RL, "D is read as the Riemann-Liouville (RL) derivative. Write D_C for the other kind.")
-    except UnmetCondition as under_rl:
-        try:
-            return reading(
-                Caputo,
-                "D is read as the Caputo derivative, since under the other kind no solution meets the conditions at the start.",
-            )
-        except IllPosedError as under_caputo:
-            error: FdecError = (
-                under_rl if under_rl.cause == under_caputo.cause and "D_C" not in under_rl.remedy else under_caputo
-            )
-            remark = (
-                "" if error is under_rl else " (D is read here as Caputo, since the conditions cannot be met under RL.)"
-            )
-            raise IllPosedError(error.cause + remark, error.remedy, error.place) from None
+        under_rl = reading(facts, RL, f"{_READ_AS[RL]}. Write D_C for the other kind.")
+        if not all(facts.value(order) == 1 for order in orders):
+            return under_rl
+        reason = "which at order one is the ordinary derivative"
+    except UnmetCondition as unmet:
+        failure, reason = unmet, "since under the other kind no solution meets the conditions"
+    try:
+        under_caputo = reading(Facts(values), Caputo, f"{_READ_AS[Caputo]}, {reason}.")
+    except IllPosedError as error:
+        if failure is None:
+            return under_rl
+        if failure.cause == error.cause:
+            raise failure from None
+        cause = f"{error.cause} (D is read here as Caputo, since the conditions cannot be met under RL.)"
+        raise type(error)(cause, error.remedy, error.place) from None
+    # Parameters may change which reading applies, unless wherever both can be met they have the same solution.
+    if _readings_agree(under_caputo):
+        return under_caputo
+    if failure is None:
+        return under_rl
+    under_caputo.facts.adopt(facts)
+    return under_caputo
+
+
+def _readings_agree(form: NormalForm) -> bool:
+    """True of an initial-value problem whose only fractional derivatives are leading ones, of order up to one."""
+    tops = {node for leading in form.leadings for node in leading.path.operators}
+    nodes = {node for expression in form.expressions for node in expression.atoms(Caputo)}
+    return not form.start.conditions and nodes <= tops and all(form.facts.ceiling(node.order) == 1 for node in nodes)
 
 
 def _analysed(normaliser: Normaliser, domain: Domain, notes: tuple[str, ...]) -> NormalForm:

@@ -43,7 +43,8 @@ class Frobenius:
             if not self._cancel_lowest():
                 break
         for _ in range(len(leadings) + 8):
-            if not any([self._lower_remainder(leading) for leading in leadings]):
+            lowered = [self._lower_remainder(leading) for leading in leadings]
+            if not any(lowered):
                 break
         for leading in leadings:
             checker = Expander(facts, self.series) if self.expander.constraints else self.expander
@@ -95,7 +96,9 @@ class Frobenius:
         return True
 
     def _lower_remainder(self, leading: Leading) -> bool:
-        series, lead = self.series[leading.unknown], self._residual(leading, self.expander).lead
+        series, residual = self.series[leading.unknown], self._residual(leading, self.expander)
+        present = (p for p, c in residual.terms if not (self.facts.less(p, ZERO) and self.facts.is_zero(c)))
+        lead = next(present, residual.rest)
         if not self.facts.less(lead, series.rest):
             return False
         self._set(leading.unknown, self.expander.collect(series.terms, lead))

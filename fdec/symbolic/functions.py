@@ -17,6 +17,7 @@ from fdec.symbolic.nodes import Supplied
 
 EXACT_DENOMINATOR = 100
 EXACT_BITS = 4000
+EXACT_ROOT, ROOT_BITS = 4, 60  # sympy gathers roots of numbers under one radical, which soon overflows
 
 
 class Builtin(sp.Function):
@@ -41,7 +42,7 @@ class Builtin(sp.Function):
 
 
 def _builtin(name: str, arity: int = 1) -> Any:
-    return type(Builtin)(name, (Builtin,), {"nargs": arity, "__module__": __name__})
+    return sp.FunctionClass(name, (Builtin,), {"nargs": arity, "__module__": __name__})
 
 
 log, log1p, expm1 = _builtin("log"), _builtin("log1p"), _builtin("expm1")
@@ -88,7 +89,9 @@ _SLOPES: dict[tuple[str, int], Callable[..., sp.Expr]] = {
     ("airybi", 1): airybiprime,
     ("airyaiprime", 1): lambda z: z * airyai(z),
     ("airybiprime", 1): lambda z: z * airybi(z),
-    ("mittag_leffler", 1): lambda z, a, b: (mittag_leffler(z, a, a + b - 1) - (b - 1) * mittag_leffler(z, a, a + b)) / a,
+    ("mittag_leffler", 1): lambda z, a, b: (
+        (mittag_leffler(z, a, a + b - 1) - (b - 1) * mittag_leffler(z, a, a + b)) / a
+    ),
 }
 
 
@@ -98,11 +101,11 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=1)
         if exponent.q > EXACT_DENOMINATOR:
             exponent = sp.Float(exponent, 17)
-        elif bits * max(abs(exponent.p), exponent.q) > EXACT_BITS:
+        elif bits * abs(exponent.p) > (EXACT_BITS if exponent.q == 1 else ROOT_BITS) or exponent.q > EXACT_ROOT:
             factor, rest = base.as_coeff_Mul()
             if abs(factor) != 1 and factor != 0:
                 return sp.Float(abs(factor), 30) ** exponent * (sp.sign(factor) * rest) ** exponent
-            if not base.free_symbols:
+            if not base.free_symbols and base != -1:
                 return base.evalf(30) ** sp.Float(exponent, 30)
     return base**exponent
 

@@ -1,6 +1,6 @@
 """The highest-order term of each equation, and the powers of t that it leaves free."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -163,7 +163,7 @@ def _is_harmless(paths: list[Path], strength: sp.Expr, known: Expander, unknowns
 
 
 def depths_needed(
-    expression: sp.Expr, exponent: sp.Expr, unknowns: frozenset[sp.Symbol], facts: Facts
+    expression: sp.Expr, exponent: sp.Expr, unknowns: Set[sp.Symbol], facts: Facts
 ) -> Mapping[sp.Symbol, sp.Expr]:
     """Up to which power each unknown must be known, for the expression to exist and be known up to t^exponent."""
     if expression in unknowns:

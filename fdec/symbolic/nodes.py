@@ -17,6 +17,9 @@ class Operator(sp.Function):
     def operand(self) -> sp.Expr:
         return self.args[1]
 
+    def _sympystr(self, printer: sp.printing.StrPrinter) -> str:
+        return printer._print_Function(self)  # by its name alone, sympy would take Integral for its own
+
 
 class Integral(Operator):
     """The Riemann-Liouville integral."""

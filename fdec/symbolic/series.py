@@ -34,6 +34,9 @@ class Series:
     def lead(self) -> sp.Expr:
         return self.terms[0][0] if self.terms else self.rest
 
+    def constant_term(self, facts: Facts) -> sp.Expr:
+        return sp.Add(*(c for p, c in self.terms if facts.compare(p, ZERO) == 0))
+
 
 def power_rule(facts: Facts, terms: Iterable[Term], order: sp.Expr, caputo: bool = False) -> list[Term]:
     """D^a t^p = gamma(p + 1) / gamma(p + 1 - a) t^(p - a), and a < 0 integrates. Caputo's drops the Taylor terms."""
@@ -104,7 +107,8 @@ class Expander:
                 "This comes of orders that nearly coincide: make them equal, or use the Caputo derivative.",
             )
         kept = [(p, sp.Add(*parts)) for p, parts in groups if len(parts) == 1 or not facts.cancels(parts)]
-        return Series(tuple(term for term in kept if term[1] != 0), rest)
+        # A coefficient with a parameter in it counts even where it is zero, so that the plan serves other values.
+        return Series(tuple((p, c) for p, c in kept if c.free_symbols or facts.value(c) != 0), rest)
 
     def is_constant(self, expression: sp.Expr) -> bool:
         return not (expression.free_symbols & self._varying or expression.has(Operator))
@@ -227,7 +231,7 @@ class Expander:
         series = self.expand(argument, facts.greatest([below, TINY]))
         if not facts.less(ZERO, series.rest):
             return Series((), series.rest)
-        centre = sp.Add(*(c for p, c in first.terms if facts.compare(p, ZERO) == 0))
+        centre = first.constant_term(facts)
         small = Series(tuple(term for term in series.terms if facts.compare(term[0], ZERO) > 0), series.rest)
         generic = node.func(*node.args[:position], _ARGUMENT, *node.args[position + 1 :])
         value = generic.xreplace({_ARGUMENT: centre})

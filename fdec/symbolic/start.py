@@ -1,23 +1,21 @@
 """The behaviour at the start: how many conditions a problem takes, and what those at the start settle."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from fdec.errors import FdecError, IllPosedError, UnsupportedError
+from fdec.errors import FdecError, UnsupportedError
+from fdec.symbolic.diagnosis import Diagnosis, UnmetCondition, too_singular, undecided, unknown_start
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.frobenius import Frobenius
 from fdec.symbolic.leading import Leading, depths_needed
 from fdec.symbolic.model import Relation
-from fdec.symbolic.nodes import RL, At, Caputo, Operator, free_constant, free_constants
-from fdec.symbolic.nodes import TINY as JUST_ABOVE_ZERO
-from fdec.symbolic.series import ONE, ZERO, Series
-from fdec.symbolic.terms import derivative, signed_order
+from fdec.symbolic.nodes import TINY, At, free_constant, free_constants
+from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term
+from fdec.symbolic.terms import derivative
 
-
-class UnmetCondition(IllPosedError):
-    """A condition that no solution meets, or one too many."""
+EXTRA_DEPTH = 2
 
 
 @dataclass(frozen=True)
@@ -76,119 +74,96 @@ class _Analysis:
         facts: Facts,
         ends: tuple[str, str],
     ) -> None:
-        self.leadings, self.conditions, self.freedoms, self.facts, self.ends = (
-            leadings,
-            conditions,
-            freedoms,
-            facts,
-            ends,
-        )
+        self.leadings, self.conditions, self.freedoms, self.facts = leadings, conditions, freedoms, facts
+        self.diagnosis = Diagnosis(leadings, facts, *ends)
         self.values: dict[sp.Symbol, sp.Expr] = {}
-        self.decisive: set[Relation] = set()
-        self.lost = 0  # constants that the equations themselves rule out
-        unknowns = frozenset(leading.unknown for leading in leadings)
+        self.decisive: set[Relation] = set()  # the conditions that have fixed a constant
         self.explicit = {leading.unknown: facts.greatest([-ONE, *leading.free_powers]) for leading in leadings}
         points = [point for condition in conditions for point in condition.expression.atoms(At)]
-        for expression in [
-            *(each.equation.expression for each in leadings),
-            *(p.args[0] for p in points if p.args[1] != 0),
-        ]:
-            self._deepen(self.explicit, depths_needed(expression, -ONE, unknowns, facts))
+        for leading in leadings:
+            self._deepen(self.explicit, leading.equation.expression, -ONE)
+        for point in points:
+            if point.args[1] != 0:
+                self._deepen(self.explicit, point.args[0], -ONE)
         self.depths = dict(self.explicit)
         for point in points:
             if point.args[1] == 0:
-                self._deepen(self.depths, depths_needed(point.args[0], ZERO, unknowns, facts))
+                self._deepen(self.depths, point.args[0], ZERO)
 
-    def _deepen(self, depths: dict[sp.Symbol, sp.Expr], needs: Mapping[sp.Symbol, sp.Expr]) -> None:
-        for unknown, depth in needs.items():
+    def _deepen(self, depths: dict[sp.Symbol, sp.Expr], expression: sp.Expr, exponent: sp.Expr) -> None:
+        for unknown, depth in depths_needed(expression, exponent, depths.keys(), self.facts).items():
             depths[unknown] = self.facts.greatest([depths[unknown], depth])
 
     def run(self) -> Start:
-        # Each round puts in the constants that the last one found, which may show more of the series.
-        extra = 0
-        while True:
-            free: dict[sp.Symbol, list] = {leading.unknown: [] for leading in self.leadings}
-            for freedom in self.freedoms:
-                free[freedom.leading.unknown].append(
-                    (freedom.power, self.values.get(freedom.constant, freedom.constant))
-                )
-            found = Frobenius(self.leadings, {u: depth + extra for u, depth in self.depths.items()}, free, self.facts)
-            before = len(self.values)
-            failures, remaining = self._impose(found)
-            if len(self.values) > before:
-                continue
-            if failures and isinstance(failures[0](), UnsupportedError) and extra < 2:
-                extra += 1
-                continue
-            break
-        if failures:
-            raise failures[0]()
-        self._check_depth(found.series)
-        open_ = [freedom for freedom in self.freedoms if freedom.constant not in self.values]
-        remaining, repeated = _independent(remaining, self.facts)
-        open_ = self._counted(open_, remaining, found)
-        series = {
-            u: Series(tuple((p, c) for p, c in self._put_in(s) if c != 0), s.rest) for u, s in found.series.items()
-        }
-        remaining = [Relation(each.expression.xreplace(self.values), each.text, each.place) for each in remaining]
-        kept = self.decisive | {
-            c for c in self.conditions for each in remaining if each.place == c.place and each.text == c.text
-        }
-        notes = [
-            f"The condition {c.text} is redundant: it holds in any case."
-            for c in self.conditions
-            if c not in kept or c in repeated
-        ]
+        found, left_over = self._expand_and_impose()
+        for leading in self.leadings:
+            if not self.facts.less(self.explicit[leading.unknown], found.series[leading.unknown].rest):
+                raise unknown_start(leading)
+        remaining = _independent(left_over)
+        constants = self._open_constants(list(remaining))
+        redundant = [each for each in self.conditions if each not in self.decisive and each not in remaining]
         return Start(
-            series,
+            {unknown: self._with_values(series) for unknown, series in found.series.items()},
             self.explicit,
-            tuple(f.constant for f in open_),
-            tuple(remaining),
+            constants,
+            tuple(replace(each, expression=value.xreplace(self.values)) for each, value in remaining.items()),
             len(self.decisive) + len(remaining),
-            tuple(notes),
+            tuple(f"The condition {each.text} is redundant: it holds in any case." for each in redundant),
         )
 
-    def _put_in(self, series: Series) -> list[tuple[sp.Expr, sp.Expr]]:
-        return [(power, coefficient.xreplace(self.values)) for power, coefficient in series.terms]
+    def _expand_and_impose(self) -> tuple[Frobenius, dict[Relation, sp.Expr]]:
+        """Each round puts in the constants that the last one fixed, which may show more of the series."""
+        extra = 0
+        while True:
+            free: dict[sp.Symbol, list[Term]] = {leading.unknown: [] for leading in self.leadings}
+            for each in self.freedoms:
+                free[each.leading.unknown].append((each.power, self.values.get(each.constant, each.constant)))
+            found = Frobenius(self.leadings, {u: depth + extra for u, depth in self.depths.items()}, free, self.facts)
+            fixed = len(self.values)
+            failures: list[FdecError] = [
+                too_singular(equation, node) for size, equation, node in found.constraints if not self._settle([size])
+            ]
+            left_over = {}
+            for condition in self.conditions:
+                try:
+                    if (expression := self._impose(condition, found.series)) is not None:
+                        left_over[condition] = expression
+                except (UnmetCondition, UnsupportedError) as failure:
+                    failures.append(failure)
+            if len(self.values) > fixed:
+                continue
+            if not failures:
+                return found, left_over
+            if not isinstance(failures[0], UnsupportedError) or extra == EXTRA_DEPTH:
+                raise failures[0]
+            extra += 1
 
-    def _impose(self, found: Frobenius) -> tuple[list[Callable[[], FdecError]], list[Relation]]:
-        """Solves what is known at the start for the constants. Returns what failed, and the conditions elsewhere."""
-        failures: list[Callable[[], FdecError]] = []
-        remaining = []
-        for size, equation, node in found.constraints:
-            before = len(self.values)
-            if not self._settle([size]):
-                failures.append(lambda equation=equation, node=node: _too_singular(equation, node))  # type: ignore[misc]
-            self.lost += len(self.values) - before
-        for condition in self.conditions:
-            before, limits = len(self.values), {}
-            points = sorted(condition.expression.atoms(At), key=sp.default_sort_key)
-            for point in points:
-                known = len(found.expander.constraints)
-                series = found.expander.expand(point.args[0], JUST_ABOVE_ZERO if point.args[1] == 0 else ZERO)
-                infinite = [c for c, _ in found.expander.constraints[known:]]
-                if point.args[1] == 0:
-                    infinite += [c for p, c in series.terms if self.facts.less(p, ZERO)]
-                    limits[point] = sp.Add(*(c for p, c in series.terms if self.facts.compare(p, ZERO) == 0))
-                if not all([self._settle([coefficient]) for coefficient in infinite]):
-                    failures.append(lambda condition=condition: self._unmet(condition, None))  # type: ignore[misc]
-                elif point.args[1] == 0 and not self.facts.less(ZERO, series.rest):
-                    failures.append(lambda condition=condition: _undecided(condition))  # type: ignore[misc]
-                    break
-            else:
-                terms = [term.xreplace(limits) for term in sp.Add.make_args(condition.expression)]
-                if len(limits) < len(points):
-                    remaining.append(Relation(sp.Add(*terms), condition.text, condition.place))
-                    self.lost += len(self.values) - before
-                    continue
-                if not self._settle(terms):
-                    if free_constants(sp.Add(*terms).xreplace(self.values)):
-                        remaining.append(Relation(sp.Add(*terms), condition.text, condition.place))
-                    else:
-                        failures.append(lambda condition=condition, limits=limits: self._unmet(condition, limits))  # type: ignore[misc]
-                if len(self.values) > before:
-                    self.decisive.add(condition)
-        return failures, remaining
+    def _impose(self, condition: Relation, series: Mapping[sp.Symbol, Series]) -> sp.Expr | None:
+        """Uses what the condition says of the start. Returns what is left of it for the solver, if anything."""
+        facts, fixed, limits = self.facts, len(self.values), {}
+        points = sorted(condition.expression.atoms(At), key=sp.default_sort_key)
+        for point in points:
+            expander, is_at_start = Expander(facts, series), point.args[1] == 0
+            expansion = expander.expand(point.args[0], TINY if is_at_start else ZERO)
+            infinite = [coefficient for coefficient, _ in expander.constraints]
+            infinite += [c for p, c in expansion.terms if is_at_start and facts.less(p, ZERO)]
+            if not all(self._settle([coefficient]) for coefficient in infinite):
+                raise self.diagnosis.infinite(condition)
+            if is_at_start and not facts.less(ZERO, expansion.rest):
+                raise undecided(condition)
+            if is_at_start:
+                limits[point] = expansion.constant_term(facts)
+        terms = [term.xreplace(limits) for term in sp.Add.make_args(condition.expression)]
+        if len(limits) < len(points):
+            return sp.Add(*terms)
+        if not self._settle(terms):
+            if free_constants(sp.Add(*terms).xreplace(self.values)):
+                return sp.Add(*terms)
+            values = [limit.xreplace(self.values) for limit in limits.values()]
+            raise self.diagnosis.contradicted(condition, values, bool(self.decisive - {condition}))
+        if len(self.values) > fixed:
+            self.decisive.add(condition)
+        return None
 
     def _settle(self, terms: list[sp.Expr]) -> bool:
         """Makes the sum of the terms zero, if it is not so already, by fixing a constant in which it is linear."""
@@ -197,129 +172,45 @@ class _Analysis:
         for constant in reversed(free_constants(total)):
             slope = derivative(total, constant)
             if not free_constants(slope) and not self.facts.is_zero(slope):
-                value = {constant: sp.expand_mul(-total.xreplace({constant: ZERO}) / slope, deep=False)}
-                self.values = {other: known.xreplace(value) for other, known in self.values.items()} | value
+                self._fix(constant, sp.expand_mul(-total.xreplace({constant: ZERO}) / slope, deep=False))
                 return True
         return self.facts.is_zero(*terms)
 
-    def _check_depth(self, series: Mapping[sp.Symbol, Series]) -> None:
-        for leading in self.leadings:
-            if not self.facts.less(self.explicit[leading.unknown], series[leading.unknown].rest):
-                raise UnsupportedError(
-                    f"The behaviour of {leading.unknown} at the start cannot be worked out: this equation is too "
-                    "singular there, or it needs derivatives of a Python function.",
-                    "Write known functions as formulae, use D_C for D_RL, or start the interval elsewhere.",
-                    leading.equation.place,
-                )
+    def _fix(self, constant: sp.Symbol, value: sp.Expr) -> None:
+        for other, known in self.values.items():
+            if known.args or known.is_Symbol:
+                self.values[other] = known.xreplace({constant: value})
+        self.values[constant] = value
 
-    def _counted(self, open_: list[_Freedom], remaining: list[Relation], found: Frobenius) -> list[_Freedom]:
+    def _with_values(self, series: Series) -> Series:
+        """Whether the unknown is bounded is not left to the parameters."""
+        terms = [(power, coefficient.xreplace(self.values)) for power, coefficient in series.terms]
+        kept = [(p, c) for p, c in terms if c != 0 and not (self.facts.less(p, ZERO) and self.facts.is_zero(c))]
+        return Series(tuple(kept), series.rest)
+
+    def _open_constants(self, remaining: list[Relation]) -> tuple[sp.Symbol, ...]:
         """The constants that the remaining conditions fix. An unbounded power is used only if they need it."""
-        spare = [freedom for freedom in open_ if self.facts.less(freedom.power, ZERO)]
-        if spare and len(remaining) == len(open_) - len(spare):
-            zeros = {freedom.constant: ZERO for freedom in spare}
-            self.values = {constant: value.xreplace(zeros) for constant, value in self.values.items()} | zeros
-            open_ = [freedom for freedom in open_ if freedom not in spare]
-        if len(remaining) < len(open_):
-            open_ = [freedom for freedom in open_ if freedom not in spare] or open_
-            missing = max(len(open_) - len(remaining), 1)
-            examples = [self._example(freedom) for freedom in open_[-missing:]]
-            raise IllPosedError(
-                f"{'A condition is' if missing == 1 else f'{missing} conditions are'} missing: the problem takes "
-                f"{self._count(len(open_) + len(self.decisive))}, and has {len(self.decisive) + len(remaining)} that "
-                "fix anything.",
-                f"Add for example {'; '.join(examples[:6])}{'; ...' * (missing > 6)}.",
-                open_[-missing].leading.equation.place,
-            )
-        if len(remaining) > len(open_):
-            surplus = remaining[len(open_)]
-            raise UnmetCondition(
-                f"The condition {surplus.text} is surplus: the problem takes "
-                f"{self._count(len(open_) + len(self.decisive))}, and the solution is fixed without this one.",
-                "Remove it, or another in its place.",
-                surplus.place,
-            )
-        return open_
-
-    @staticmethod
-    def _count(count: int) -> str:
-        return "no condition" if count == 0 else f"{count} condition{'s' * (count > 1)}"
-
-    def _example(self, freedom: _Freedom) -> str:
-        name, power, (start, end) = freedom.leading.unknown, self.facts.value(freedom.power), self.ends
-        operators = freedom.leading.path.operators
-        if len(operators) == 1 and power == round(power):
-            return f"{name}{chr(39) * round(power)}({start}) = 0"
-        if len(operators) == 1 and power < 0:
-            return f"(I^{-power:.12g} {name})({start}) = 1"
-        if len(operators) == 1 and freedom is not next(
-            f for f in self.freedoms if f.leading is freedom.leading and self.facts.value(f.power) >= 0
-        ):
-            return f"(D_RL^{power:.12g} {name})({start}) = 0"
-        return f"{name}({start if power == 0 else end}) = 0"
-
-    def _unmet(self, condition: Relation, limits: Mapping[sp.Expr, sp.Expr] | None) -> UnmetCondition:
-        remedy = "Remove it."
-        if any(
-            isinstance(node, RL) and not node.order.is_Integer
-            for each in self.leadings
-            for node in each.equation.expression.atoms(Operator)
-        ):
-            remedy = "For initial values like this one, use the Caputo derivative, D_C."
-            top = [
-                (each.unknown, sum(map(signed_order, each.path.operators)))
-                for each in self.leadings
-                if each.path.operators
-            ]
-            fractional = [
-                (u, self.facts.ceiling(a) - a)
-                for u, a in top
-                if not self.facts.is_whole(a) and condition.expression.has(u)
-            ]
-            if fractional:
-                name, order = fractional[0]
-                remedy += f" The Riemann-Liouville one takes conditions like (I^{self.facts.value(order):.12g} {name})({self.ends[0]}) = 1."
-        if limits is None:
-            reason = "what it gives a value to is infinite, or does not exist"
-        elif len(limits) == 1 and not free_constants(value := next(iter(limits.values())).xreplace(self.values)):
-            others = " and the other conditions make" if self.decisive else " makes"
-            reason = f"it is {'surplus' if self.decisive else 'impossible'}, since the equation{others} that value {self.facts.value(value):.15g}"
-        else:
-            reason = "it contradicts the equation or the other conditions"
-        return UnmetCondition(f"The condition {condition.text} cannot be met: {reason}.", remedy, condition.place)
+        unfixed = [each for each in self.freedoms if each.constant not in self.values]
+        bounded = [each for each in unfixed if not self.facts.less(each.power, ZERO)]
+        if len(remaining) <= len(bounded):
+            for each in unfixed:
+                if each not in bounded:
+                    self._fix(each.constant, ZERO)
+            unfixed = bounded
+        taken = len(unfixed) + len(self.decisive)
+        if len(remaining) < len(unfixed):
+            raise self.diagnosis.missing([(each.leading, each.power) for each in unfixed[len(remaining) :]], taken)
+        if len(remaining) > len(unfixed):
+            raise self.diagnosis.surplus(remaining[len(unfixed)], taken)
+        return tuple(each.constant for each in unfixed)
 
 
-def _independent(conditions: list[Relation], facts: Facts) -> tuple[list[Relation], list[Relation]]:
-    """Sets aside each condition that only repeats an earlier one."""
-    kept: list[Relation] = []
-    repeated = []
-    for condition in conditions:
-        form = condition.expression.as_content_primitive()[1]
-        if any(other.expression.as_content_primitive()[1] in (form, -form) for other in kept):
-            repeated.append(condition)
-        else:
-            kept.append(condition)
-    return kept, repeated
-
-
-def _too_singular(equation: Relation, node: Operator | None) -> IllPosedError:
-    if isinstance(node, Caputo):
-        return UnmetCondition(
-            "No solution has this Caputo derivative: the equation and its conditions make it too singular at the start.",
-            "Check the right-hand side and the initial values, or use D_RL.",
-            equation.place,
-        )
-    return UnmetCondition(
-        "No solution exists: the equation is singular at the start, and asks for a term that is not integrable there "
-        "or that its operator cannot produce.",
-        "Check the right-hand side and the conditions at the start, or start the interval elsewhere.",
-        equation.place,
-    )
-
-
-def _undecided(condition: Relation) -> UnsupportedError:
-    return UnsupportedError(
-        f"The equation already settles what the condition {condition.text} gives a value to, and whether the two "
-        "agree cannot be worked out.",
-        "Remove the condition. To choose among several solutions, give a `guess:` line.",
-        condition.place,
-    )
+def _independent(conditions: Mapping[Relation, sp.Expr]) -> dict[Relation, sp.Expr]:
+    """Without each condition that is a multiple of an earlier one."""
+    kept, seen = {}, set()
+    for condition, expression in conditions.items():
+        primitive = expression.as_content_primitive()[1]
+        if primitive not in seen:
+            kept[condition] = expression
+        seen |= {primitive, -primitive}
+    return kept

@@ -64,7 +64,8 @@ class Sweeper:
         mixtures = np.eye(count + 1, dtype=self.collocation.dtype)
         mixtures[0] = current.mixture
         modes = np.zeros(0)
-        families, changes = [], []
+        families: list[Array] = []
+        changes: list[Array] = []
         for frame, t, values in zip(self.frames, self.times, current.values, strict=True):
             family = frame.base(t, modes, mixtures)
             family[0] += frame.spread(values * frame.weights(t)) - values
@@ -298,7 +299,7 @@ def _refined(
     relative = (tails / sizes[:, None, :]).max(axis=2)
     relative[1:] /= 100
     errors = dict(zip(mesh, relative.max(axis=0), strict=True))
-    refined = []
+    wanted = set()
     for index, (panel, frame) in enumerate(zip(mesh, sweeper.frames, strict=True)):
         error = errors[panel]
         twin, before = parents.get(panel, (panel, math.inf))
@@ -310,19 +311,31 @@ def _refined(
             ).any()
         if not unresolved and len(survey.probes):
             unresolved = missed_feature(survey, panel, frame, sweeper.times[index], tolerance) is not None
-        parts = _split(panel, integrator) if unresolved else [panel]
+        if unresolved and panel.length > 2 * shortest_at(panel.segment, panel.offset, integrator.span):
+            wanted.add(panel)
+    # An unresolved boundary layer spoils every panel, so the ends go first.
+    wanted = {panel for panel in wanted if _is_end(panel)} or wanted
+    refined = []
+    for panel in mesh:
+        parts = _split(panel, integrator) if panel in wanted else [panel]
         if len(parts) == 2:
-            parents[parts[0]], parents[parts[1]] = (parts[1], error), (parts[0], error)
+            parents[parts[0]], parents[parts[1]] = (parts[1], errors[panel]), (parts[0], errors[panel])
         refined += parts
     return refined
 
 
+def _is_end(panel: Panel) -> bool:
+    return panel.offset == 0 or panel.room < 1.001 * panel.length
+
+
 def _split(panel: Panel, integrator: Integrator) -> list[Panel]:
-    if panel.length <= 2 * shortest_at(panel.segment, panel.offset, integrator.span):
-        return [panel]
-    if panel.offset:
-        return _graded(panel, 1)
-    return _graded(panel, min(math.ceil(integrator.layout.stretch), 20) if panel.is_start else 6)
+    """In halves, or at either end of a segment in parts that shrink towards that end."""
+    if panel.offset == 0:
+        return _graded(panel, min(max(math.ceil(integrator.layout.stretch), 3), 20) if panel.is_start else 6)
+    parts = _graded(panel, 1)
+    for _ in range(2 * _is_end(panel)):
+        parts[-1:] = _graded(parts[-1], 1)
+    return parts
 
 
 def _graded(panel: Panel, halvings: int) -> list[Panel]:

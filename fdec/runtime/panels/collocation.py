@@ -65,6 +65,14 @@ class Collocation:
         """How the residuals follow a change in the rows."""
         return self._into_equations @ (slopes * change[..., self.columns, :])
 
+    def by_density(self, entries: Array) -> Array:
+        """For each row of entries, the matrix that sums them by equation and by the density that they come from."""
+        count = self.layout.densities
+        matrices = np.zeros((len(entries), count, count), entries.dtype)
+        sums = np.add.reduceat(entries[:, self._by_block], self._block_starts, axis=1)
+        matrices[:, self._block_rows, self._block_columns] = sums
+        return matrices
+
     def matrix(self, frame: Frame, slopes: Array) -> Array:
         """The derivative of the residuals by the densities."""
         count, size = self.layout.densities, slopes.shape[1]
@@ -112,8 +120,9 @@ class Collocation:
             rate = step / previous
             if iteration and (step <= 2 * EPS or (rate < 0.5 and step * rate <= EPS / 2)):
                 return Solved(values, slopes, solve)
-            if rate > 0.5 and step < 1e-9 and fresh:
-                return Solved(values, slopes, solve)  # rounding noise, which the caller sees in the coefficients
+            residuals = self.residuals(t, values)
+            if rate > 0.1 and ((rate > 0.5 and step < 1e-9 and fresh) or self._is_rounding(residuals, slopes, values)):
+                return Solved(values, slopes, solve)  # what is left is noise, which the caller sees in the coefficients
             setbacks += rate > 1
             if setbacks > patience // 8:
                 return None
@@ -121,7 +130,7 @@ class Collocation:
             if fresh:
                 slopes = self.slopes(t, values)
                 solve = self.factorise(frame, slopes)
-            change, previous = frame.spread(solve(self.residuals(t, values))), step
+            change, previous = frame.spread(solve(residuals)), step
             values -= change
         return None
 
@@ -146,6 +155,10 @@ class Collocation:
             forcing = 2 * level * signs[: len(level), ::-1] + self.linearised(solved.slopes, rounding)
             samples.append(rounding - frame.spread(solved.solve(forcing)))
         return np.array(samples)
+
+    def _is_rounding(self, residuals: Array, slopes: Array, values: Array) -> bool:
+        terms = self.linearised(abs(slopes), abs(values)).max(axis=1, keepdims=True)
+        return bool((abs(residuals) <= 8 * EPS * terms).all())
 
     def _stacked(self, rows: Sequence[Any], size: int) -> Array:
         stacked = np.empty((len(rows), size), self.dtype)

@@ -38,10 +38,7 @@ class PanelCurve:
             if self.witness is None:
                 return PanelCurve(self.domain, function, None, self.errors)
             witness = self.witness.derivative(order, dropped)
-            errors, size = discrepancies(function, witness, function.weight)
-            leading = abs(function.polynomials[0] @ function.grid.rule.left_end)
-            if function.weight and not leading * function.grid.mesh[0].length ** -function.weight > 100 * errors[0]:
-                errors, size = discrepancies(function, witness, 0.0)  # it is not as singular as its weight allows
+            errors, size = measure(function, witness)
             return PanelCurve(self.domain, function, witness, np.maximum(relative(errors, size), self.errors))
 
     def coefficients(self) -> dict[str, Array]:
@@ -65,11 +62,18 @@ def rows_of(trajectory: Trajectory, layout: Layout) -> list[Piecewise]:
     return rows
 
 
-def discrepancies(function: Piecewise, witness: Piecewise, power: float) -> tuple[Array, float]:
-    """The estimated error on each panel and the largest value, both after dividing by t^power.
+def measure(function: Piecewise, witness: Piecewise, is_logarithmic: bool = False) -> tuple[Array, float]:
+    """The estimated error on each panel and the largest value, with the leading power divided out if unbounded."""
+    errors, size = _discrepancies(function, witness, function.weight)
+    if function.weight and not is_logarithmic:
+        leading = abs(function.polynomials[0] @ function.grid.rule.left_end)
+        if not leading * function.grid.mesh[0].length ** -function.weight > 100 * errors[0]:
+            return _discrepancies(function, witness, 0.0)  # it is not as singular as its weight allows
+    return errors, size
 
-    Where both are unresolved they may agree and be wrong, so the size of the last coefficients counts too.
-    """
+
+def _discrepancies(function: Piecewise, witness: Piecewise, power: float) -> tuple[Array, float]:
+    """Where both are unresolved they may agree and be wrong, so the size of the last coefficients counts too."""
     grid, other, reached = function.grid, witness.grid, len(witness.values)
     expected = function.polynomials[:reached] @ grid.rule.interpolation(other.rule.nodes).T
     expected[0] *= (other.rule.nodes**other.stretch) ** function.weight
@@ -78,7 +82,10 @@ def discrepancies(function: Piecewise, witness: Piecewise, power: float) -> tupl
     errors += abs(function.coefficients[-TAIL:]).max(axis=0) * grid.times[:, -1] ** -power
     origins, begins, offsets, _, lengths = grid.columns
     errors[(begins > 0) & (offsets + lengths < EPS * abs(origins) * 0.6)] = 0  # no position lies in these
-    return np.nan_to_num(errors, nan=np.inf, posinf=np.inf), float((abs(function.values) * grid.times**-power).max())
+    errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
+    # Values that may be all error say nothing of how large the true solution is.
+    sizes = (abs(function.values) * grid.times**-power).max(axis=1)
+    return errors, float(max((sizes - errors).max(), 0) or sizes.max())
 
 
 def relative(errors: Array, size: float) -> Array:

@@ -15,8 +15,8 @@ FRAMES_KEPT = 128
 
 
 def start_stretch(stretch: float, length: float) -> float:
-    """The stretch, lowered if the first node, near length * 10^(-2.8 stretch), would underflow."""
-    return min(stretch, math.floor((292 + min(0.0, math.log10(length))) / 2.8))
+    """The stretch, lowered if the first node, near length * 10^(-2.72 stretch), would underflow."""
+    return min(stretch, math.floor((300 + min(0.0, math.log10(length))) / 2.72))
 
 
 class Integrator:

@@ -10,6 +10,7 @@ from fdec.runtime.panels.collocation import TINY, Collocation, Solved
 from fdec.runtime.panels.integrator import Frame, Integrator
 from fdec.runtime.panels.mesh import Panel, Segment
 from fdec.runtime.panels.rule import PER_OCTAVE, ladder
+from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
 from fdec.runtime.panels.trajectory import TAIL, Trajectory, hidden_jump, missed_feature
 from fdec.runtime.progress import Progress
 from fdec.runtime.survey import Survey
@@ -37,9 +38,9 @@ class Verdict(NamedTuple):
 
 
 def shortest_at(segment: Segment, offset: float, span: float) -> float:
-    """No position lies inside a panel this short."""
+    """No position lies inside a panel this short. After a break, the first must be far below any that holds one."""
     if offset == 0:
-        return max(EPS / 2 * abs(segment.origin) if segment.begin else 0.0, SHORTEST_START * span)
+        return max(1e-10 * EPS * abs(segment.origin) if segment.begin else 0.0, SHORTEST_START * span)
     return 4 * EPS * offset
 
 
@@ -69,7 +70,7 @@ class March:
         self.unbounded = -self.layout.weights[watched] if self.layout.weights[watched].any() else None
         self.largest = np.full(len(watched), TINY)
         self.foreseen: Array | None = None  # sizes that a longer trial of this panel showed
-        self.noise = np.zeros(len(watched))
+        self.noise = self.relative_noise = np.zeros(len(watched))  # as last measured, and fading
         self.largest_radicands: Array | float = 0.0
         self.forced = 0
 
@@ -155,6 +156,8 @@ class March:
 
     def _scale(self, panel: Panel) -> Array:
         """The size of each watched row so far, with its leading power, if unbounded, taken at the panel's end."""
+        if self.careful:
+            return np.full_like(self.largest, TINY)
         if self.unbounded is None:
             return self.largest
         return self.largest / (panel.begin + panel.length) ** self.unbounded
@@ -166,35 +169,44 @@ class March:
         sizes = abs(polynomials).max(axis=1)
         if not sizes.max() < LARGEST_VALUE and self.values and abs(self.values[-1]).max() > LARGEST_VALUE / 1e6:
             raise Stalled("overflow", self._trajectory())
-        scale = self._scale(panel)
-        before = abs(polynomials[:, 0])
-        scale = np.maximum(before, TINY if self.careful else scale)
+        scale = np.maximum(self._scale(panel), abs(polynomials[:, 0]))
         if (sizes > MOST_GROWTH * scale).any():
             amplification = self.collocation.amplification(solved)
             if not amplification <= MOST_GROWTH:
                 return Verdict(math.inf, max(0.9 * math.log(MOST_GROWTH) / math.log(amplification), 0.2))
+        if self.careful:
+            # What falls steeply within a panel keeps the rounding errors of its larger values.
+            fall = sizes / np.maximum(abs(polynomials[:, -size // 3 :]).max(axis=1), 1e-250)
+            if fall.max() > MOST_GROWTH and panel.offset:
+                return Verdict(math.inf, max(0.9 * math.log(MOST_GROWTH) / math.log(fall.max()), 0.2))
         coefficients = abs(polynomials @ self.rule.to_chebyshev)
         tails = coefficients[:, -TAIL:].max(axis=1)
         scale = np.maximum(scale, sizes)
         if self.foreseen is not None:
             scale = np.maximum(scale, self.foreseen)
-        elif (tails <= 0.1 * scale).all():
+        elif panel.offset == 0 and (tails <= 0.1 * scale).all():
             self.foreseen = sizes * (1e-4 if self.careful else 0.3)
-        allowed = np.maximum(self.tolerance * scale, self.noise)
+        allowed = np.maximum(self.tolerance * scale, np.minimum(self.noise, self.relative_noise * sizes))
         excess = (tails / allowed).max()
         if excess > 1:
             flat = (tails > allowed) & (tails > 0.02 * coefficients[:, size // 2 : size // 2 + TAIL].max(axis=1))
             if flat.any():
                 samples = (self.collocation.noise(frame, t, base, solved) * weights)[:, watched]
-                self.noise = 6 * np.nan_to_num(abs(samples @ self.rule.to_chebyshev[:, -TAIL:]).max(axis=(0, 2)))
-                allowed = np.maximum(allowed, self.noise)
+                noise = 6 * np.nan_to_num(abs(samples @ self.rule.to_chebyshev[:, -TAIL:]).max(axis=(0, 2)))
+                allowed = np.maximum(allowed, noise)
                 excess = (tails / allowed).max()
+                if excess <= 1:
+                    self.noise, self.relative_noise = noise, noise / np.maximum(sizes, TINY)
             if not excess <= 1:
                 return Verdict(excess, 0.3 if flat.any() else max(0.85 * excess ** (-1 / 14), 0.25))
         if self.collocation.system.rough and panel.offset:
             jump = (hidden_jump(frame, solved.values, self.values[-1])[watched] / allowed).max()
             if jump > 10:
                 return Verdict(jump, 0.05)
+        if self.careful:
+            rate = np.array([SEEN_GROWTH / 2 / panel.length])
+            if hidden_growth(self.collocation, t[None], solved.values[None], rate)[0]:
+                return Verdict(math.inf, 0.4)
         if len(self.survey.probes) and (into := missed_feature(self.survey, panel, frame, t, self.tolerance)):
             return Verdict(math.inf, into / panel.length)
         needed = np.flatnonzero((coefficients > allowed[:, None]).any(axis=0))
@@ -214,7 +226,7 @@ class March:
         if self.unbounded is not None and t is not None:
             sizes *= t ** self.unbounded[:, None]
         self.largest = np.maximum(self.largest, sizes.max(axis=1))
-        self.noise *= 0.5
+        self.noise = 0.9 * self.noise
         count = len(self.mesh)
         if count % 1000 == 0 and count >= 3000:
             # The last thousand panels foretell the rest, so a hopeless march ends early.
@@ -228,12 +240,12 @@ class March:
         return 0.0 if self.foreseen is None else self.tolerance * float(self.foreseen.max())
 
     def _trajectory(self) -> Trajectory:
-        return Trajectory(self.mesh, self.rule, np.array(self.values), ONE)
+        return Trajectory(self.mesh, self.rule, np.array(self.values), ONE, self.careful)
 
 
 def _towards_singularity(length: float, verdict: Verdict, last: tuple[float, float] | None, stretch: float) -> float:
     """The factor for a panel that begins at a singularity, where the error falls like some power of the length."""
-    cautious = min(verdict.factor, 0.5) ** max(1.0, stretch / 2)
+    cautious = max(min(verdict.factor, 0.5) ** max(1.0, stretch / 2), 1e-3)
     if last is None or not math.isfinite(verdict.excess + last[1]):
         return cautious if last is None else min(cautious, max((length / last[0]) ** 1.5, 1e-3**stretch, 1e-20))
     power = math.log(last[1] / verdict.excess) / math.log(last[0] / length)
@@ -249,7 +261,7 @@ def replay(collocation: Collocation, integrator: Integrator, model: Trajectory) 
     guesses = model.values @ transfer
     first = Integrator(layout, model.rule, integrator.span).frame(model.mesh[0])
     scales = np.maximum.accumulate(abs(model.values[:, layout.watched, -1]), axis=0)
-    scales[:, layout.weights[layout.watched] < 0] = TINY
+    scales[:, model.is_careful | (layout.weights[layout.watched] < 0)] = TINY
     modes, values = np.zeros(0), []
     with Progress(len(model.mesh), "checking") as progress:
         for index, panel in enumerate(model.mesh):

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev, laguerre, legendre
-from scipy.special import beta, gamma, roots_jacobi
+from scipy.special import beta, gamma
 
 from fdec.runtime.numbers import Array
 
@@ -30,18 +30,20 @@ def ladder(level: "int | Array") -> Array:
 
 @dataclass(frozen=True)
 class Rule:
-    """Radau nodes. With the right end among them, stiff modes are damped and no feature hides behind the last node."""
+    """Radau nodes, which end at 1 and damp stiff modes, or `symmetric` Gauss nodes, which damp in neither direction."""
 
     size: int
+    symmetric: bool = False
 
     @cached_property
     def nodes(self) -> Array:
-        # The roots of P_n - P_(n-1), polished in extended precision.
+        # The roots of P_n, or of P_n - P_(n-1), polished in extended precision.
         series = np.zeros(self.size + 1, np.longdouble)
-        series[-2:] = -1, 1
-        x = roots_jacobi(self.size - 1, 1, 0)[0].astype(np.longdouble)
-        x -= legendre.legval(x, series) / legendre.legval(x, legendre.legder(series))
-        return np.append((1 + x) / 2, 1).astype(float)
+        series[-2:] = self.symmetric - 1, 1
+        x = legendre.legroots(series.astype(float)).astype(np.longdouble)
+        for _ in range(2):
+            x -= legendre.legval(x, series) / legendre.legval(x, legendre.legder(series))
+        return ((1 + x) / 2).astype(float)
 
     @cached_property
     def _barycentric(self) -> Array:
@@ -66,6 +68,10 @@ class Rule:
     def left_end(self) -> Array:
         return self.interpolation(np.zeros(1))[0]
 
+    @cached_property
+    def right_end(self) -> Array:
+        return self.interpolation(np.ones(1))[0]
+
     def interpolation(self, points: Array) -> Array:
         """The Lagrange polynomials at the points, along a new last axis."""
         gaps = points[..., None] - self.nodes
@@ -75,8 +81,8 @@ class Rule:
 
 
 @lru_cache(maxsize=8)
-def rule_of(size: int) -> Rule:
-    return Rule(size)
+def rule_of(size: int, symmetric: bool) -> Rule:
+    return Rule(size, symmetric)
 
 
 def _half_line(weight: float) -> tuple[Array, Array]:

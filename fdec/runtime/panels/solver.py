@@ -1,7 +1,7 @@
 """Runs the panel method, estimates its error, and says how it ended."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,11 +13,13 @@ from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array
 from fdec.runtime.panels.boundary import replay_boundary, solve_boundary
 from fdec.runtime.panels.collocation import Collocation
-from fdec.runtime.panels.curve import PanelCurve, discrepancies, relative, rows_of
+from fdec.runtime.panels.curve import PanelCurve, measure, relative, rows_of
 from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.march import March, Stalled, replay
 from fdec.runtime.panels.mesh import segments
+from fdec.runtime.panels.piecewise import Grid
 from fdec.runtime.panels.rule import rule_of
+from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
 from fdec.runtime.panels.system import Layout, System
 from fdec.runtime.panels.trajectory import NODES, Trajectory, panel_limit
 from fdec.runtime.solution import Solution
@@ -29,7 +31,7 @@ FINEST_TOLERANCE = 3e-15
 # because then two solutions can agree by chance.
 CHECKS = ((NODES + 3, 1 + EPS), (NODES + 2, 1 - EPS))
 MAGNIFIED = 2e-13
-RETRIED_UP_TO = 1500
+RETRIED_UP_TO = 300
 
 Wrap = Callable[[Domain, Outcome], Solution]
 
@@ -60,7 +62,8 @@ class _Run:
         return min(max(self.tol / 50, FINEST_TOLERANCE), 1e-6)
 
     def integrator(self, nodes: int = NODES, bias: float = 1.0) -> Integrator:
-        return Integrator(self.collocation.layout, rule_of(nodes), self.survey.domain.length, bias)
+        rule = rule_of(nodes, symmetric=self.collocation.system.conditions is not None)
+        return Integrator(self.collocation.layout, rule, self.survey.domain.length, bias)
 
     def boundary(self) -> Outcome:
         parts = segments(self.survey.domain, self.survey.breaks)
@@ -72,15 +75,30 @@ class _Run:
         parts = segments(domain, self.survey.breaks)
         trajectory = March(self.collocation, self.integrator(), self.survey, self.tolerance, False).run(parts, limit)
         first = self.outcome(trajectory, domain)
-        if _error(first) <= self.tol or first.n > RETRIED_UP_TO or _error(first) < 30 * EPS:
+        error = _error(first)
+        is_close = 30 * EPS < error < 30 * self.tol and first.n < RETRIED_UP_TO
+        if error <= self.tol or not (is_close or self.dips(trajectory) or self.unstable_from(trajectory) is not None):
             return first
         tolerance = max(self.tolerance / 1000, FINEST_TOLERANCE)
         try:
             march = March(self.collocation, self.integrator(), self.survey, tolerance, True)
-            second = self.outcome(march.run(parts, 3 * first.n + 300), domain)
+            second = self.outcome(march.run(parts, min(limit, 3 * first.n + 1000)), domain)
         except Stalled:
             return first
         return min(first, second, key=lambda outcome: (min(_error(outcome), 0.1), -_reach(outcome, 1e-6)))
+
+    def dips(self, trajectory: Trajectory) -> bool:
+        """Whether an unknown falls far below its earlier size and then grows again, and its errors with it."""
+        sizes = abs(trajectory.values[:, list(self.collocation.system.unknowns)]).max(axis=2)
+        later = np.maximum.accumulate(sizes[::-1])[::-1]
+        return bool((100 * sizes < np.minimum(np.maximum.accumulate(sizes), later)).any())
+
+    def unstable_from(self, trajectory: Trajectory) -> int | None:
+        """The first panel of a march that steps over a growing mode."""
+        grid = Grid(trajectory.mesh, trajectory.rule, self.collocation.layout.stretch)
+        lengths = np.array([panel.length for panel in trajectory.mesh])
+        found = np.flatnonzero(hidden_growth(self.collocation, grid.times, trajectory.values, SEEN_GROWTH / lengths))
+        return int(found[0]) if len(found) else None
 
     def outcome(self, trajectory: Trajectory, domain: Domain) -> Outcome:
         system, layout = self.collocation.system, self.collocation.layout
@@ -97,10 +115,12 @@ class _Run:
                 break
             others = rows_of(again, layout)
             witnesses = [others[row] for row in system.unknowns]
-            measured = [discrepancies(f, w, f.weight) for f, w in zip(functions, witnesses, strict=True)]
+            measured = [measure(f, w, system.logarithmic) for f, w in zip(functions, witnesses, strict=True)]
             errors = np.maximum(errors, _relative_errors(measured))
             if not MAGNIFIED < errors.max() < 1:
                 break
+        if not system.conditions and (unstable := self.unstable_from(trajectory)) is not None:
+            errors[:, unstable:] = np.maximum(errors[:, unstable:], 1)
         curves = tuple(map(partial(PanelCurve, domain), functions, witnesses, errors))
         count = len(trajectory.mesh)
         summary = f"{count} panel{'s' * (count > 1)} of {NODES} nodes"
@@ -209,7 +229,7 @@ def _reach(outcome: Outcome, level: float) -> float:
     return curves[0].function.grid.mesh[failed[0]].begin if len(failed) else curves[0].domain.length
 
 
-def _sparsity(panels: int, pattern: list[tuple[int, int]], roots: Array, depths: Array) -> tuple[Array, Array]:
+def _sparsity(panels: int, pattern: Sequence[tuple[int, int]], roots: Array, depths: Array) -> tuple[Array, Array]:
     """The first panels' share of the block lower-triangular matrix that the method solves without forming it."""
     count = int(roots.max()) + 1
     shown = max(1, min(panels, 300 // (NODES * count)))

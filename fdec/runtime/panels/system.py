@@ -61,6 +61,7 @@ class System:
     powers: Sequence[float] = ()  # of t, in the equations
     logarithmic: bool = False  # log t multiplies some power
     rough: bool = False  # there may be kinks or jumps that are not break points
+    differencing: bool = False  # a density is the derivative of a difference that vanishes at the start
     radicands: RowFunction | None = None  # stand under a fractional power, so must not turn negative
     conditions: Conditions | None = None
     guess: Mapping[int, Callable[[Array], Any]] = field(default_factory=dict)
@@ -97,7 +98,10 @@ class Layout:
         lowest = [min([power, *(p for _, _, p in terms)]) for power, terms in zip(lowest, inherited, strict=True)]
         slack = min(0.25, (1 + min(system.densities)) / 2) if system.logarithmic else 0.0
         self.weights = np.array([min(0.0, p - slack) if p < 1e-13 and (slack or p < -1e-13) else 0.0 for p in lowest])
-        self.stretch = _stretch(self._gaps(system, lowest, slack), SMOOTH_POWER / slack if slack else 0.0)
+        self.stretch = _stretch(self._gaps(system, lowest, slack), 2 * SMOOTH_POWER / slack if slack else 0.0)
+        if system.differencing and min(lowest) > -0.75:
+            # A stretch would put nodes where t^-order is enormous. On short panels those errors stay harmless.
+            self.stretch = min(self.stretch, 2.0)
 
     def _gaps(self, system: System, lowest: list[float], slack: float) -> set[float]:
         """Steps between the powers of t that the rows can hold."""

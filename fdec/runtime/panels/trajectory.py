@@ -24,6 +24,7 @@ class Trajectory:
     rule: Rule
     values: Array
     mixture: Array
+    is_careful: bool = False
 
 
 def panel_limit(rows: int) -> int:
@@ -52,5 +53,5 @@ def hidden_jump(frame: Frame, values: Array, previous: Array) -> Array:
     layout, rule = frame.layout, frame.integrator.rule
     densities, before = values[: layout.densities], previous[: layout.densities]
     unresolved = sum(abs(rows @ rule.to_chebyshev[:, -TAIL:]).max(axis=1) for rows in (densities, before))
-    jump = np.maximum(abs(densities @ rule.left_end - before[:, -1]) - 30 * unresolved, 0)
+    jump = np.maximum(abs(densities @ rule.left_end - before @ rule.right_end) - 30 * unresolved, 0)
     return jump[layout.roots] * frame.steps[0] ** layout.depths

@@ -115,7 +115,11 @@ def step_load(d: Draw) -> Case | None:
     text = f"D_C^({d.order}) u + ({d.coefficient}) u = step(t - {onset}); {d.initial()}; {d.interval}"
 
     def answer(t: float) -> float:
-        return mittag_leffler(-d.coefficient, Fraction(t) - Fraction(float(onset)), d.order, d.order + 1) if t > float(onset) else 0.0
+        return (
+            mittag_leffler(-d.coefficient, Fraction(t) - Fraction(float(onset)), d.order, d.order + 1)
+            if t > float(onset)
+            else 0.0
+        )
 
     return Case("step load", text, answer)
 
@@ -153,7 +157,9 @@ def nonlinear(d: Draw) -> Case | None:
         return None
     derivative, answer = _manufactured(d)
     right = f"{derivative(d.order)} + ({d.coefficient}) {derivative(Fraction(0))}^3"
-    return Case("nonlinear", f"D_C^({d.order}) u + ({d.coefficient}) u^3 = {right}; {d.initial(1)}; {d.interval}", answer)
+    return Case(
+        "nonlinear", f"D_C^({d.order}) u + ({d.coefficient}) u^3 = {right}; {d.initial(1)}; {d.interval}", answer
+    )
 
 
 def boundary_value(d: Draw) -> Case | None:
@@ -173,7 +179,11 @@ def cases(count: int, seed: int) -> Iterator[Case]:
     for index in range(count):
         case = None
         while case is None:
-            order = Fraction(source.randint(1, 59), 20) if source.random() < 0.5 else Fraction(source.randint(50, 2950), 1000)
+            order = (
+                Fraction(source.randint(1, 59), 20)
+                if source.random() < 0.5
+                else Fraction(source.randint(50, 2950), 1000)
+            )
             length, coefficient = (Fraction(f"{10 ** source.uniform(*span):.2e}") for span in ((-6, 6), (-3, 4)))
             case = FAMILIES[index % len(FAMILIES)](Draw(order, length, coefficient, source))
         yield case
@@ -206,9 +216,14 @@ def main() -> int:
         result = run(case, arguments.method)
         groups[case.family].append(result)
         if not (result.is_honest and max(result.error, result.estimate) <= TARGET):
-            print(f"error {result.error:.1e}, estimate {result.estimate:.1e}, {result.method}: {case.text}", file=sys.stderr)
+            print(
+                f"error {result.error:.1e}, estimate {result.estimate:.1e}, {result.method}: {case.text}",
+                file=sys.stderr,
+            )
     groups["all"] = [result for results in groups.values() for result in results]
-    print("| Family | Problems | Error at most 1e-12 | Warned or refused | Estimate ten times too small | Largest error | Median time |")
+    print(
+        "| Family | Problems | Error at most 1e-12 | Warned or refused | Estimate ten times too small | Largest error | Median time |"
+    )
     print("|---|---|---|---|---|---|---|")
     for family, results in groups.items():
         reached, warned = sum(r.error <= TARGET for r in results), sum(r.estimate > TARGET for r in results)
@@ -216,7 +231,9 @@ def main() -> int:
         median = 1e3 * np.median([r.seconds for r in results])
         print(f"| {family} | {len(results)} | {reached} | {warned} | {dishonest} | {worst:.0e} | {median:.0f} ms |")
     everything = groups["all"]
-    return int(not all(r.is_honest for r in everything) or sum(r.error <= TARGET for r in everything) < 0.95 * len(everything))
+    return int(
+        not all(r.is_honest for r in everything) or sum(r.error <= TARGET for r in everything) < 0.95 * len(everything)
+    )
 
 
 if __name__ == "__main__":

@@ -23,4 +23,5 @@ def translate(text: str, params: Mapping[str, Any], guess: Any) -> tuple[Plan, M
             "The problem is nested past the limit of what can be compiled.", "Simplify it."
         ) from None
     arguments = {symbol.name: name for symbol, name in argument_names(form.model).items()}
-    return planned, Module(source, arguments, frozenset(symbol.name for symbol in form.model.supplied))
+    functions = frozenset(symbol.name for symbol in form.model.supplied)
+    return planned, Module(source, arguments, functions, frozenset(params))

@@ -11,11 +11,15 @@ from fdec.runtime.job import Job
 
 @dataclass(frozen=True)
 class Module:
-    """`arguments` maps each parameter to its name in the source. Those in `functions` take Python functions."""
+    """`arguments` maps each parameter to its name in the source. Those in `functions` take Python functions.
+
+    The values of the parameters in `overridden` went into the source, in place of those in the text.
+    """
 
     source: str
     arguments: Mapping[str, str]
     functions: frozenset[str]
+    overridden: frozenset[str]
 
     def job(self, params: Mapping[str, Any]) -> Job | None:
         """The job for these parameters, or None if they are not of the kind that the module was generated for."""
@@ -23,7 +27,7 @@ class Module:
             name not in self.arguments or callable(value) != (name in self.functions) for name, value in params.items()
         ):
             return None
-        if not self.functions <= params.keys():
+        if not self.overridden <= params.keys():
             return None
         try:
             return self._assemble(**{self.arguments[name]: value for name, value in params.items()})
@@ -37,4 +41,4 @@ class Module:
         return namespace["assemble"]
 
     def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return Module, (self.source, self.arguments, self.functions)
+        return Module, (self.source, self.arguments, self.functions, self.overridden)

@@ -55,11 +55,13 @@ def integrated(
     """
     facts, constants = form.facts, dict[sp.Symbol, sp.Expr]()
     top = leading.path.operators[0] if leading.path.operators else None
+    if not isinstance(top, RL) or leading.lead != 0:
+        return expression, constants
     powers = [p for p, _ in form.start.series[leading.unknown].terms if not facts.less(leading.order - 1, p)]
     if all(any(facts.equal(power, free) for free in leading.free_powers) for power in powers):
         return expression, constants  # whatever is not integrable cancels term by term
     for count in range(MOST_INTEGRATIONS):
-        if not isinstance(top, RL) or not facts.less(ONE, top.order) or leading.lead != 0:
+        if not facts.less(ONE, top.order):
             break
         terms = multiplied_out(expression.xreplace(constants))
         if all(_is_integrable(term, expander) for term in terms):

@@ -174,5 +174,6 @@ def _data(plan: Plan, python: Printer) -> list[str]:
         ("denominators=lambda t: ", features.denominators),
         ("leading=lambda t: ", features.leading),
         ("landmarks=", features.landmarks),
+        ("opaque=lambda t: ", features.opaque),
     )
     return ["data = Data(", *(f"    {label}{sequence(map(python, group))}," for label, group in groups if group), ")"]

@@ -7,7 +7,7 @@ import sympy as sp
 from fdec.codegen.panels import PanelPlan
 from fdec.codegen.printer import Printer
 from fdec.codegen.rows import Step
-from fdec.symbolic.nodes import TINY, T, free_constants
+from fdec.symbolic.nodes import TINY, Supplied, T, free_constants
 from fdec.symbolic.terms import derivative, holds
 
 WIDTH = 90
@@ -88,7 +88,7 @@ class _Constants:
             varying = [part for part in node.args if holds(part, self.varying)]
             constant = node.func(*(part for part in node.args if part not in varying))
             return node.func(self.hoisted(constant), *map(self.hoisted, varying))
-        if node.func.__name__ == "Supplied":
+        if isinstance(node, Supplied):
             return node.func(node.args[0], self.hoisted(node.args[1]))
         return node.func(*map(self.hoisted, node.args))
 

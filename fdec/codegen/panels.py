@@ -43,6 +43,11 @@ class PanelPlan:
 
 def plan_panels(form: NormalForm) -> PanelPlan:
     facts, start = form.facts, form.start
+    if facts.trusts_functions:
+        raise UnsupportedError(
+            "The panel method takes no problem whose start depends on the derivatives of a Python function.",
+            "Write the function as a formula.",
+        )
     expander = Expander(facts, start.series)
     rewritten = [integrated(second_kind(each, form), each, form, expander) for each in form.leadings]
     points = sorted(

@@ -1,6 +1,7 @@
 """Expressions as text: Python for the generated module, and the language itself for people."""
 
 import keyword
+import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Self
@@ -66,7 +67,7 @@ class Printer:
             return "float('nan')", ATOM
         if node.is_Add:
             return self._sum(node)
-        if node.is_Mul or (node.is_Pow and node.exp.is_Number and node.exp < 0):
+        if node.is_Mul or (node.is_Pow and node.exp.is_Number and node.exp.is_negative):
             return self._product(node)
         if node.is_Pow:
             return self._power(node.base, node.exp)
@@ -84,7 +85,7 @@ class Printer:
         return f"{name}({', '.join(map(self, arguments))})" if arguments else name
 
     def _sum(self, node: sp.Expr) -> tuple[str, int]:
-        terms = [self(term) for term in sorted(node.args, key=lambda term: bool(term.as_coeff_Mul()[0] < 0))]
+        terms = [self(term) for term in sorted(node.args, key=lambda term: bool(term.as_coeff_Mul()[0].is_negative))]
         if len(terms) > LONGEST_SUM:
             return f"sum([{', '.join(terms)}])", ATOM
         return terms[0] + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in terms[1:]), SUM
@@ -93,7 +94,7 @@ class Printer:
         coefficient, rest = node.as_coeff_Mul()
         above, below = [], []
         for factor in sp.Mul.make_args(rest):
-            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0 and factor not in self.names:
+            if factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative and factor not in self.names:
                 text, own = self._power(factor.base, -factor.exp)
                 below.append(text if own >= POWER else f"({text})")
             else:
@@ -101,7 +102,7 @@ class Printer:
         if abs(coefficient) != 1 or not above:
             above.insert(0, self(abs(coefficient), PRODUCT))
         text = " / ".join([self.times.join(above), *below])
-        return (f"-{text}", SUM) if coefficient < 0 else (text, PRODUCT)
+        return (f"-{text}", SUM) if coefficient.is_negative else (text, PRODUCT)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> tuple[str, int]:
         if exponent == 1:
@@ -128,12 +129,10 @@ class Notation(Printer):
 
 
 def _number(node: sp.Expr) -> tuple[str, int]:
-    if not node.is_finite or abs(node) > 1.7e308:
-        return "float('nan')", ATOM
-    if node.is_Integer and abs(node) < 2**53:
-        text, binding = str(node), ATOM
-    elif node.is_Rational and abs(node.p) < 10**6 and node.q < 1000 and (node.q < 10 or 10**6 % node.q) and node.q != 5:
-        text, binding = str(node), PRODUCT
-    else:
-        text, binding = repr(node.p / node.q if node.is_Rational else float(node)), ATOM
-    return text, SUM if node < 0 else binding
+    """Small fractions as fractions, unless they are decimals of several digits such as 0.85."""
+    if node.is_Integer and abs(node.p) < 2**53:
+        return str(node.p), SUM if node.p < 0 else ATOM
+    if node.is_Rational and abs(node.p) < 10**6 and (node.q in (2, 4, 8) or (node.q < 1000 and 10**6 % node.q)):
+        return f"{node.p}/{node.q}", SUM if node.p < 0 else PRODUCT
+    value = float(node)
+    return repr(value) if math.isfinite(value) else "float('nan')", SUM if value < 0 else ATOM

@@ -103,7 +103,7 @@ class Rows:
         if node in self.expander.unknowns:
             if node in self._derivatives:
                 return self._ladder(node)[-1].symbol
-            return self._density(node, self.expander.expand(node).lead)
+            return self._density(node, self.expander.expand(node).lead, is_integrated=False)
         if isinstance(node, Integral):
             whole = self.facts.ceiling(node.order)
             order, symbol = node.order - whole + 1, self.row_for(node.operand)
@@ -184,8 +184,8 @@ class Rows:
     def _new_symbol(self) -> sp.Symbol:
         return sp.Symbol(f"@y{len(self.densities) + len(self.steps)}")
 
-    def _density(self, meaning: sp.Expr, lead: sp.Expr) -> sp.Symbol:
-        if not self.facts.less(-ONE, lead):
+    def _density(self, meaning: sp.Expr, lead: sp.Expr, is_integrated: bool = True) -> sp.Symbol:
+        if is_integrated and not self.facts.less(-ONE, lead):
             raise UnsupportedError(
                 "The panel method takes no term that is not integrable at the start.", "Start the interval elsewhere."
             )

@@ -12,7 +12,6 @@ from fdec.runtime import banded, panels
 from fdec.runtime.check import Check
 from fdec.runtime.curve import Outcome
 from fdec.runtime.domain import Domain
-from fdec.runtime.panels.solver import solve as solve_on_panels
 from fdec.runtime.solution import Solution
 from fdec.runtime.survey import Data, Survey
 
@@ -98,6 +97,8 @@ class Job:
     def _on_panels(self, survey: Survey, tol: float, why: str) -> Solution:
         if isinstance(self.panels, str):
             raise UnsupportedError(self.panels, 'Use method="banded" or "auto".')
+        from fdec.runtime.panels.solver import solve as solve_on_panels  # many runs never need it
+
         wrap = self._wrap("panels", tol, why)
         return wrap(self.domain, solve_on_panels(self.panels(), survey, tol, wrap))
 

@@ -26,6 +26,7 @@ class Data:
     denominators: Functions | None = None  # where one vanishes, they may be infinite
     leading: Functions | None = None  # coefficients of the highest derivatives
     landmarks: Sequence[complex] = ()
+    opaque: Functions | None = None  # Python functions, whose jumps only sampling can find
 
 
 class Survey:
@@ -51,7 +52,7 @@ class Survey:
         landmarks = np.array([x.real for x in self.data.landmarks if x.imag == 0], float)
         self._landmarks = landmarks[(domain.left < landmarks) & (landmarks < domain.right)]
         grid = np.unique(np.concatenate([_GRID * domain.length, domain.distance(self._landmarks)]))
-        self.kinks = self._roots(self.data.kinks, grid)
+        self.kinks = self._merged(self._roots(self.data.kinks, grid) + self._jumps(grid))
         self.breaks = self._merged(self.kinks + self._roots(self.data.denominators, grid))
         for x in self.breaks:
             if self._growth(self.data.functions, x).max(initial=0) > 3:
@@ -122,6 +123,24 @@ class Survey:
         touches &= grid[1:] > 1e-6 * self.domain.length
         roots = np.concatenate([high, grid[1:][touches.any(axis=0)]])
         return self._merged([self._tidied(t) for t in roots if t > 1e3 * self._rounding(0.0)])
+
+    def _jumps(self, grid: Array) -> list[float]:
+        """Where a step between two samples stands out from its neighbours, and does not shrink under bisection."""
+        if self.data.opaque is None:
+            return []
+        grid = grid[grid > 1e-6 * self.domain.length]
+        values = _sample(self.data.opaque, grid)
+        steps = np.pad(abs(np.diff(values)), ((0, 0), (1, 1)), mode="reflect")
+        stands_out = steps[:, 1:-1] > 2 * np.maximum(steps[:, :-2], steps[:, 2:]) + 1e-9 * abs(values[:, 1:])
+        which, cell = (indices[:MOST_BREAKS] for indices in np.nonzero(stands_out))
+        low, high, before, after = grid[cell], grid[cell + 1], values[which, cell], values[which, cell + 1]
+        for _ in range(50 if len(cell) else 0):
+            middle = (low + high) / 2
+            there = _sample(self.data.opaque, middle)[which, np.arange(len(cell))]
+            is_later = abs(after - there) > abs(there - before)
+            low, before = np.where(is_later, middle, low), np.where(is_later, there, before)
+            high, after = np.where(is_later, high, middle), np.where(is_later, after, there)
+        return [self._tidied(t) for t in high[abs(after - before) > steps[which, cell + 1] / 10]]
 
     def _tidied(self, t: float) -> float:
         """The position that the user would write for this root, so that evaluating there lands on it exactly."""

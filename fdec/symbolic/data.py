@@ -30,6 +30,7 @@ class Features:
     denominators: tuple[sp.Expr, ...]
     leading: tuple[sp.Expr, ...]
     landmarks: tuple[sp.Expr, ...]
+    opaque: tuple[sp.Expr, ...]
     is_rough: bool
 
 
@@ -78,14 +79,14 @@ def has_logarithm(expression: sp.Expr, known: Expander, unknowns: frozenset[sp.S
 def features_of(form: NormalForm) -> Features:
     facts, unknowns, normaliser = form.facts, form.unknowns, form.normaliser
     functions = [f for expression in form.expressions for f in _known_functions(expression, unknowns)]
-    kinks, denominators, landmarks, is_rough = [], [], [], False
+    kinks, denominators, landmarks, opaque, is_rough = [], [], [], [], False
     for node in dict.fromkeys(node for each in form.expressions for node in sp.preorder_traversal(each)):
         if not node.args or not (node.has(T) or holds(node, unknowns)):
             continue
         if holds(node, unknowns) or node.has(Operator):
             is_rough = is_rough or isinstance(node, SWITCHES)
         elif isinstance(node, Supplied):
-            is_rough = True
+            opaque.append(node)
         elif isinstance(node, SWITCHES):
             kinks.append(node.args[0] - node.args[1] if len(node.args) == 2 else node.args[0])
         elif node.is_Pow and node.base != T and node.base.has(T):
@@ -105,8 +106,8 @@ def features_of(form: NormalForm) -> Features:
             landmarks.append(normaliser.start - normaliser.direction * constant / slope)
     leading = [split_power(each.coefficient)[2] for each in form.leadings if each.coefficient is not None]
     leading = [coefficient for coefficient in leading if coefficient.has(T)]
-    groups = (functions, kinks, denominators, leading, landmarks if functions or leading else [])
-    return Features(*(tuple(dict.fromkeys(group)) for group in groups), is_rough)  # type: ignore[call-arg,arg-type]
+    groups = (functions, kinks, denominators, leading, landmarks, opaque)
+    return Features(*(tuple(dict.fromkeys(group)) for group in groups), is_rough or bool(opaque))  # type: ignore[call-arg]
 
 
 def _known_functions(expression: sp.Expr, unknowns: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:

@@ -13,7 +13,7 @@ import numpy as np
 import sympy as sp
 
 from fdec.runtime.numbers import SLACK, ceiling, vanishes
-from fdec.symbolic.functions import evaluate
+from fdec.symbolic.functions import evaluate, gamma
 from fdec.symbolic.nodes import TINY, free_constants
 
 TINY_VALUE = 1e-9
@@ -28,14 +28,17 @@ class Guard:
 
 
 class _Values(dict):
-    """A constant of integration takes a value that is not special in any way."""
+    """A constant of integration, or an unknown Taylor coefficient, takes a value that is not special in any way."""
 
     def __missing__(self, symbol: sp.Symbol) -> float:
         return 0.5 + math.modf(0.6180339887 * (int(symbol.name[2:]) + 1))[0]
 
 
 class Facts:
-    def __init__(self, values: Mapping[sp.Symbol, Any]) -> None:
+    """With `trusts_functions`, Python functions are taken to have a Taylor series at the start."""
+
+    def __init__(self, values: Mapping[sp.Symbol, Any], trusts_functions: bool = False) -> None:
+        self.trusts_functions = trusts_functions
         self.values = _Values({**values, TINY: TINY_VALUE})
         self._guards: dict[Guard, None] = {}
         self._known: dict[sp.Expr, Any] = {}
@@ -59,8 +62,10 @@ class Facts:
         self._guards |= other._guards
 
     def value(self, expression: sp.Expr) -> Any:
+        if expression.is_Rational and abs(expression.p) < 2**53:
+            return expression.p / expression.q
         if expression not in self._known:
-            value = expression.p / expression.q if expression.is_Rational else evaluate(expression, self.values)
+            value = evaluate(expression, self.values)
             self._known[expression] = value.real if value.imag == 0 else value
         return self._known[expression]
 
@@ -73,6 +78,8 @@ class Facts:
         return 0 if abs(a - b) <= SLACK * max(1, abs(a), abs(b)) else 1 if a > b else -1
 
     def less(self, first: sp.Expr, second: sp.Expr) -> bool:
+        if first is second:
+            return False
         is_less = self.compare(first, second) < 0
         if not (first.is_Number and second.is_Number):
             gap = second - first if is_less else first - second
@@ -121,7 +128,10 @@ class Facts:
         if self.cancels(terms):
             return True
         if not free_constants(total := sp.Add(*terms)):
-            self._record(total, "!=")
+            for factor in sp.Mul.make_args(total):
+                base = factor.base if factor.is_Pow else factor
+                if base.func not in (gamma, sp.exp):
+                    self._record(base, "!=")
         return False
 
     def is_positive(self, expression: sp.Expr) -> bool:
@@ -131,5 +141,5 @@ class Facts:
         return is_positive
 
     def _record(self, expression: sp.Expr, relation: str) -> None:
-        if expression.free_symbols and not expression.has(TINY):
+        if expression.free_symbols and not any(symbol.name[0] == "@" for symbol in expression.free_symbols):
             self._guards[Guard(expression, relation)] = None

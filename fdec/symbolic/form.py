@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from fdec.errors import FdecError, IllPosedError
+from fdec.errors import FdecError, IllPosedError, UnsupportedError
 from fdec.runtime.domain import Domain
 from fdec.runtime.supplied import leading_power, supplied
 from fdec.symbolic.diagnosis import SurplusCondition, UnmetCondition
@@ -14,9 +14,10 @@ from fdec.symbolic.facts import Facts
 from fdec.symbolic.functions import evaluate
 from fdec.symbolic.leading import Leading, leading_terms
 from fdec.symbolic.model import Model, Relation
-from fdec.symbolic.nodes import RL, TINY, At, Bare, Caputo, Operator
+from fdec.symbolic.nodes import RL, SUPPLIED_SLOPES, TINY, At, Bare, Caputo, Operator
 from fdec.symbolic.normalise import Normaliser
 from fdec.symbolic.reading import exact_number
+from fdec.symbolic.series import ZERO
 from fdec.symbolic.start import Start, analyse_start
 from fdec.symbolic.terms import is_linear, split_power
 
@@ -68,7 +69,7 @@ def parameter_values(model: Model, given: Mapping[str, Any]) -> dict[sp.Symbol, 
 def normal_form(model: Model, params: Mapping[str, Any]) -> NormalForm:
     """A surplus condition is set aside, to be checked against the solution, if its terms are simple enough."""
     try:
-        return _read_bare_derivatives(model, params)
+        return _read_functions(model, params)
     except SurplusCondition as surplus:
         condition = next(
             each for each in model.conditions[::-1] if each.place == surplus.place and each.text in surplus.cause
@@ -87,7 +88,24 @@ def normal_form(model: Model, params: Mapping[str, Any]) -> NormalForm:
         return replace(form, checks=(*form.checks, (check, surplus)))
 
 
-def _read_bare_derivatives(model: Model, params: Mapping[str, Any]) -> NormalForm:
+def _read_functions(model: Model, params: Mapping[str, Any]) -> NormalForm:
+    """Python functions are taken to be smooth only where nothing else will do, and if their slopes drop out."""
+    try:
+        return _read_bare_derivatives(model, params, trusts_functions=False)
+    except UnsupportedError:
+        if not model.supplied:
+            raise
+        form = _read_bare_derivatives(model, params, trusts_functions=True)
+        depths, conditions = form.start.explicit, [each.expression for each in form.start.conditions]
+        used = [
+            c for u, series in form.start.series.items() for p, c in series.terms if not form.facts.less(depths[u], p)
+        ]
+        if sp.Tuple(*used, *conditions).has(*SUPPLIED_SLOPES):
+            raise
+        return form
+
+
+def _read_bare_derivatives(model: Model, params: Mapping[str, Any], trusts_functions: bool) -> NormalForm:
     values = parameter_values(model, {name: value for name, value in params.items() if callable(value)})
     left, right = (evaluate(end, values) for end in model.interval)
     domain = Domain(model.variable.name, left, right, model.side)
@@ -98,7 +116,7 @@ def _read_bare_derivatives(model: Model, params: Mapping[str, Any]) -> NormalFor
     def reading(facts: Facts, bare: type[Operator], *notes: str) -> NormalForm:
         return _analysed(Normaliser(model, facts, bare, exact_powers), domain, notes)
 
-    facts = Facts(values)
+    facts = Facts(values, trusts_functions)
     nodes = [node for each in (*model.equations, *model.conditions) for node in each.expression.atoms(Bare)]
     orders = {node.order for node in nodes if not (node.order.is_Number and (node.order.is_Integer or node.order < 0))}
     if not orders:
@@ -116,7 +134,7 @@ def _read_bare_derivatives(model: Model, params: Mapping[str, Any]) -> NormalFor
     except UnmetCondition as unmet:
         failure, reason = unmet, "since under the other kind no solution meets the conditions"
     try:
-        under_caputo = reading(Facts(values), Caputo, f"{_READ_AS[Caputo]}, {reason}.")
+        under_caputo = reading(Facts(values, trusts_functions), Caputo, f"{_READ_AS[Caputo]}, {reason}.")
     except IllPosedError as error:
         if failure is None:
             return under_rl
@@ -148,9 +166,10 @@ def _analysed(normaliser: Normaliser, domain: Domain, notes: tuple[str, ...]) ->
     start = analyse_start(leadings, conditions, facts, (f"{domain.start:.12g}", f"{domain.end:.12g}"))
     notes += start.notes
     for unknown, series in start.series.items():
-        if series.terms and facts.compare(series.lead, -2 * TINY) < 0 or facts.compare(series.rest, -2 * TINY) < 0:
+        if facts.compare(series.lead, ZERO) < 0:
+            verb = "may be" if series.lead.has(TINY) else "is"
             notes += (
-                f"{unknown} is unbounded at the start, so its error is taken after dividing out the leading power.",
+                f"{unknown} {verb} unbounded at the start: its error is taken after dividing out the leading power.",
             )
     if any(leading.is_singular for leading in leadings):
         notes += ("The start is a singular point of the equation, and the solution is the one that is regular there.",)

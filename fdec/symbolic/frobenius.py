@@ -8,7 +8,7 @@ from fdec.symbolic.facts import Facts
 from fdec.symbolic.leading import Leading
 from fdec.symbolic.model import Relation
 from fdec.symbolic.nodes import Operator, free_constant
-from fdec.symbolic.series import MOST_TERMS, ONE, ZERO, Expander, Series, Term
+from fdec.symbolic.series import MOST_TERMS, ZERO, Expander, Series, Term
 from fdec.symbolic.terms import derivative
 
 _TRIAL = free_constant(9999)
@@ -85,7 +85,7 @@ class Frobenius:
         response = sp.Add(*(c for p, c in self._residual(leading, trial).terms if facts.compare(p, power) == 0))
         slope = derivative(response, _TRIAL)
         refusing = [node for coefficient, node in trial.constraints if coefficient.has(_TRIAL)]
-        if refusing or not facts.less(-ONE, power) or self._among(power, leading.free_powers):
+        if refusing or self._among(power, leading.free_powers):
             self.constraints.append((size, leading.equation, refusing[0] if refusing else None))
             self._barred[unknown].append(power)
         elif not slope.has(_TRIAL) and not facts.is_zero(slope):

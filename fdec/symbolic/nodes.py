@@ -60,6 +60,7 @@ DERIVATIVES = (RL, Caputo)
 # No user's name holds an "@", so these cannot clash.
 T = sp.Symbol("@t", positive=True)  # the distance from the start
 TINY = sp.Symbol("@tiny")  # an infinitesimal exponent: log t is O(t^-TINY)
+SUPPLIED_SLOPES = sp.symbols("@s1:4")  # stand for Taylor coefficients of Python functions, whose values are not known
 
 
 def free_constant(index: int) -> sp.Symbol:

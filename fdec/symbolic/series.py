@@ -8,7 +8,7 @@ import sympy as sp
 from fdec.errors import IllPosedError, UnsupportedError
 from fdec.symbolic import functions as fn
 from fdec.symbolic.facts import Facts
-from fdec.symbolic.nodes import TINY, Caputo, Integral, Operator, Supplied, T, free_constants
+from fdec.symbolic.nodes import SUPPLIED_SLOPES, TINY, Caputo, Integral, Operator, Supplied, T, free_constants
 
 Term = tuple[sp.Expr, sp.Expr]  # (exponent, coefficient)
 
@@ -236,7 +236,9 @@ class Expander:
         generic = node.func(*node.args[:position], _ARGUMENT, *node.args[position + 1 :])
         value = generic.xreplace({_ARGUMENT: centre})
         if kind is Supplied:
-            return self.collect([(ZERO, value)], TINY, below)
+            if not facts.trusts_functions:
+                return self.collect([(ZERO, value)], TINY, below)
+            return self._taylor([value, *SUPPLIED_SLOPES], small, below)
         if centre == 0 and kind in _BESSEL and not (facts.is_whole(node.args[0]) and facts.is_finite(value)):
             index = node.args[0] if kind in (fn.besselj, fn.besseli) else -fn.absolute(node.args[0])
             return self.collect([], index * first.lead if facts.value(index) else -TINY, below)

@@ -17,7 +17,7 @@ from fdec.runtime.numbers import Array
 from fdec.runtime.panels.collocation import TINY, Collocation
 from fdec.runtime.panels.integrator import Frame, Integrator
 from fdec.runtime.panels.march import shortest_at
-from fdec.runtime.panels.mesh import Panel, Segment
+from fdec.runtime.panels.mesh import Panel, Segment, graded
 from fdec.runtime.panels.piecewise import Grid, Piecewise
 from fdec.runtime.panels.trajectory import TAIL, Trajectory, hidden_jump, missed_feature
 from fdec.runtime.progress import Progress
@@ -185,7 +185,7 @@ def solve_boundary(
     collocation: Collocation, integrator: Integrator, survey: Survey, segments: list[Segment], tolerance: float
 ) -> Step:
     """Solves, splits the panels that are not resolved, and solves again."""
-    mesh = [part for segment in segments for part in _graded(Panel(segment, 0.0, 0.0, segment.length), 2)]
+    mesh = [part for segment in segments for part in graded(Panel(segment, 0.0, 0.0, segment.length), 2)]
     step: Step | None = None
     parents: dict[Panel, tuple[Panel, float]] = {}
     failures = 0
@@ -274,7 +274,7 @@ def _moved(trajectory: Trajectory, sweeper: Sweeper, integrator: Integrator) -> 
     grid = Grid(trajectory.mesh, trajectory.rule, layout.stretch)
     times = sweeper.times.ravel()
     rows = [
-        Piecewise(grid, layout.weights[row], trajectory.values[:, row]).at_distances(times)
+        Piecewise.from_values(grid, layout.weights[row], trajectory.values[:, row]).at_distances(times)
         for row in range(layout.rows)
     ]
     values = np.array(rows).reshape(layout.rows, *sweeper.times.shape).transpose(1, 0, 2)
@@ -331,16 +331,8 @@ def _is_end(panel: Panel) -> bool:
 def _split(panel: Panel, integrator: Integrator) -> list[Panel]:
     """In halves, or at either end of a segment in parts that shrink towards that end."""
     if panel.offset == 0:
-        return _graded(panel, min(max(math.ceil(integrator.layout.stretch), 3), 20) if panel.is_start else 6)
-    parts = _graded(panel, 1)
+        return graded(panel, min(max(math.ceil(integrator.layout.stretch), 3), 20) if panel.is_start else 6)
+    parts = graded(panel, 1)
     for _ in range(2 * _is_end(panel)):
-        parts[-1:] = _graded(parts[-1], 1)
-    return parts
-
-
-def _graded(panel: Panel, halvings: int) -> list[Panel]:
-    """The panel in parts that double in length."""
-    parts = [panel._replace(length=panel.length / 2**halvings)]
-    for level in range(halvings, 0, -1):
-        parts.append(parts[-1].following(panel.length / 2**level))
+        parts[-1:] = graded(parts[-1], 1)
     return parts

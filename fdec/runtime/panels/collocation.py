@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array, scatter
 from fdec.runtime.panels.integrator import Frame
 from fdec.runtime.panels.system import Layout, System
@@ -28,8 +29,10 @@ class Solved(NamedTuple):
 class Collocation:
     """Evaluates a system at the nodes. `dtype` is complex if anything in the system is."""
 
-    def __init__(self, system: System, layout: Layout, span: float) -> None:
-        self.system, self.layout = system, layout
+    def __init__(self, system: System, layout: Layout, domain: Domain) -> None:
+        self.system, self.layout, span = system, layout, domain.length
+        # A Python function takes x, which near the start is coarser than t.
+        self._coarseness = abs(domain.start) if system.rough else 0.0
         equations, self.columns = np.array(system.pattern, int).reshape(-1, 2).T
         count = layout.densities
         self._into_equations = (np.arange(count)[:, None] == equations).astype(float)
@@ -39,6 +42,9 @@ class Collocation:
         self._by_block = np.argsort(block_of_entry, kind="stable")
         self._block_starts = np.searchsorted(block_of_entry[self._by_block], np.arange(len(blocks)))
         self._sorted_columns = self.columns[self._by_block]
+        # For a few entries, a product with zeros and ones sums them far faster than reduceat does.
+        is_small = len(equations) <= 100
+        self._into_blocks = np.eye(len(blocks))[:, block_of_entry[self._by_block]] if is_small else None
         self._is_sparse = count >= SPARSE_FROM and len(blocks) < count**2 / 3
 
         sample = list(system.residuals(np.full(1, 0.37 * span), np.full((layout.rows, 1), 0.73)))
@@ -142,7 +148,9 @@ class Collocation:
         """Samples of what rounding adds to the rows. Sixth differences, over tiny steps, leave only the noise of F."""
         gaps = np.diff(frame.steps, prepend=0.0)
         back = np.arange(7.0)[:, None]
-        times = np.maximum(t - back * np.maximum(1e-3 * gaps, 0.7 * EPS * t), t[0] * (1 - 1e-2 * gaps[0] / t[0]))
+        spacing = np.maximum(1e-3 * gaps, 0.7 * EPS * (t + self._coarseness))
+        times = t - back * np.where(t - 6 * spacing > t[0] / 2, spacing, -spacing)
+        times[:, 0] = t[0] + back[:, 0] * spacing[0]
         values = solved.values[:, None, :] * (1 + 3e-9 * back)
         residuals = self.residuals(times.ravel(), values.reshape(len(values), -1))
         level = np.nan_to_num(abs(_SIXTH_DIFFERENCE @ residuals.reshape(-1, 7, len(t))))
@@ -168,7 +176,9 @@ class Collocation:
 
     def _blocks(self, frame: Frame, slopes: Array) -> Array:
         entries = slopes[self._by_block, :, None] * frame.reach[self._sorted_columns]
-        return np.add.reduceat(entries, self._block_starts)
+        if self._into_blocks is None:
+            return np.add.reduceat(entries, self._block_starts)
+        return (self._into_blocks @ entries.reshape(len(entries), -1)).reshape(-1, *entries.shape[1:])
 
     def _factorise_sparse(self, blocks: Array, shape: tuple[int, int]) -> Solver:
         from scipy.sparse import bsr_array

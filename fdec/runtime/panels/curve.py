@@ -1,11 +1,13 @@
 """A panel solution with its error, which is its distance from solutions with other nodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array, ceiling
+from fdec.runtime.panels.calculus import Function
 from fdec.runtime.panels.piecewise import Grid, Piecewise
 from fdec.runtime.panels.system import Layout
 from fdec.runtime.panels.trajectory import TAIL, Trajectory
@@ -20,8 +22,8 @@ class PanelCurve:
     """`errors` has the estimate on each panel, relative to the function's largest value."""
 
     domain: Domain
-    function: Piecewise
-    witness: Piecewise | None
+    function: Function
+    witness: Function | None
     errors: Array
 
     @property
@@ -29,64 +31,90 @@ class PanelCurve:
         return float(self.errors.max())
 
     def __call__(self, x: Array) -> Array:
-        return self.function.at_positions(x, self.domain)
+        function, t = self.function, self.domain.distance(x)
+        values = function.piecewise.at_positions(x, self.domain)
+        if function.inner and function.inner.piecewise.weight + function.order > 1e-9 and not function.lowest_power:
+            values[t == 0] = sum(c for c, p in function.start if p == 0)  # the initial value, to the last bit
+        with np.errstate(invalid="ignore"):
+            return values + function.power_values(t) if function.powers else values
 
     def differintegral(self, order: float, caputo: bool) -> "PanelCurve":
         dropped = tuple(map(float, range(ceiling(order)))) if caputo else ()
         with np.errstate(all="ignore"):
-            function = self.function.derivative(order, dropped)
+            function = self.function.differintegral(order, dropped)
             if self.witness is None:
                 return PanelCurve(self.domain, function, None, self.errors)
-            witness = self.witness.derivative(order, dropped)
-            errors, size = measure(function, witness)
-            return PanelCurve(self.domain, function, witness, np.maximum(relative(errors, size), self.errors))
+            function, witness, errors, sizes = measure(function, self.witness.differintegral(order, dropped))
+            # A derivative may be infinite at a break. Its error is relative to its value there, and elsewhere to
+            # its size away from the breaks.
+            _, begins, offsets, _, lengths = function.piecewise.grid.columns
+            rooms = np.array([panel.segment.length for panel in function.piecewise.grid.mesh])
+            is_beside_break = (begins > 0) & (offsets + lengths < 1e-3 * rooms)
+            size = largest(errors[~is_beside_break], sizes[~is_beside_break])
+            errors = relative(errors, np.maximum(size, sizes - errors))
+            return PanelCurve(self.domain, function, witness, np.maximum(errors, self.error))
 
     def coefficients(self) -> dict[str, Array]:
-        sizes = abs(self.function.coefficients)
+        sizes = abs(self.function.piecewise.coefficients)
         shown = np.unique(np.linspace(0, sizes.shape[1] - 1, SERIES_SHOWN).round().astype(int))
         return {f"panel {index + 1}": sizes[:, index] for index in shown}
 
 
-def rows_of(trajectory: Trajectory, layout: Layout) -> list[Piecewise]:
+def rows_of(trajectory: Trajectory, layout: Layout) -> list[Function]:
     """Each row as a function that knows what it is the integral of."""
     grid = Grid(trajectory.mesh[: len(trajectory.values)], trajectory.rule, layout.stretch)
     coefficients = layout.own.combined(trajectory.mixture)
-    rows: list[Piecewise] = []
+    rows: list[Function] = []
     for row, weight in enumerate(layout.weights):
-        values, index = trajectory.values[:, row], row - layout.densities
+        piecewise, index = Piecewise.from_values(grid, weight, trajectory.values[:, row]), row - layout.densities
         if index < 0:
-            rows.append(Piecewise(grid, weight, values))
+            rows.append(Function(piecewise))
         else:
             start = tuple((c, p) for c, p in zip(coefficients[row], layout.own.powers, strict=True) if c)
-            rows.append(Piecewise(grid, weight, values, start, layout.orders[index], rows[layout.sources[index]]))
+            rows.append(Function(piecewise, (), start, layout.orders[index], rows[layout.sources[index]]))
     return rows
 
 
-def measure(function: Piecewise, witness: Piecewise, is_logarithmic: bool = False) -> tuple[Array, float]:
-    """The estimated error on each panel and the largest value, with the leading power divided out if unbounded."""
-    errors, size = _discrepancies(function, witness, function.weight)
-    if function.weight and not is_logarithmic:
-        leading = abs(function.polynomials[0] @ function.grid.rule.left_end)
-        if not leading * function.grid.mesh[0].length ** -function.weight > 100 * errors[0]:
-            return _discrepancies(function, witness, 0.0)  # it is not as singular as its weight allows
-    return errors, size
+class Measured(NamedTuple):
+    """The estimated error and the largest value on each panel, with the leading power divided out if unbounded."""
+
+    function: Function
+    witness: Function
+    errors: Array
+    sizes: Array
 
 
-def _discrepancies(function: Piecewise, witness: Piecewise, power: float) -> tuple[Array, float]:
-    """Where both are unresolved they may agree and be wrong, so the size of the last coefficients counts too."""
-    grid, other, reached = function.grid, witness.grid, len(witness.values)
-    expected = function.polynomials[:reached] @ grid.rule.interpolation(other.rule.nodes).T
-    expected[0] *= (other.rule.nodes**other.stretch) ** function.weight
-    errors = np.full(len(function.values), np.inf)
-    errors[:reached] = SAFETY * (abs(expected - witness.values) * other.times**-power).max(axis=1)
-    errors += abs(function.coefficients[-TAIL:]).max(axis=0) * grid.times[:, -1] ** -power
-    origins, begins, offsets, _, lengths = grid.columns
+def measure(function: Function, witness: Function, is_logarithmic: bool = False) -> Measured:
+    """A weight is only a bound. Where the power that it stands for is lost in the error, the weight is raised."""
+    while function.piecewise.weight < -1e-13 and not is_logarithmic:
+        ours, theirs = function.piecewise, witness.piecewise
+        uncertainty = abs(ours.taylor(0) - theirs.taylor(0)) + abs(ours.coefficients[-TAIL:, 0]).max()
+        if abs(ours.taylor(0)) > 100 * uncertainty + 100 * EPS * abs(ours.polynomials[0]).max():
+            break
+        weight = min(ours.weight + 1 / ours.grid.stretch, 0.0)
+        function = replace(function, piecewise=ours.reweighted(weight))
+        witness = replace(witness, piecewise=theirs.reweighted(weight))
+
+    ours, theirs, power = function.piecewise, witness.piecewise, function.lowest_power
+    t = Grid(ours.grid.mesh, theirs.grid.rule, ours.grid.full_stretch).times
+    reached, powers = len(theirs.polynomials), function.power_values(t)
+    values = ours.values(theirs.grid.rule) + powers
+    others = theirs.values(theirs.grid.rule) + witness.power_values(t[:reached])
+    errors = np.full(len(t), np.inf)
+    errors[:reached] = SAFETY * (abs(values[:reached] - others) * t[:reached] ** -power).max(axis=1)
+    errors += 2 * EPS * (abs(powers) * t**-power).max(axis=1)
+    # Where both are unresolved they may agree and be wrong, so the last coefficients count too.
+    errors += abs(ours.coefficients[-TAIL:]).max(axis=0) * t[:, -1] ** -power
+    origins, begins, offsets, _, lengths = ours.grid.columns
     errors[(begins > 0) & (offsets + lengths < EPS * abs(origins) * 0.6)] = 0  # no position lies in these
-    errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
-    # Values that may be all error say nothing of how large the true solution is.
-    sizes = (abs(function.values) * grid.times**-power).max(axis=1)
-    return errors, float(max((sizes - errors).max(), 0) or sizes.max())
+    sizes = (abs(values) * t**-power).max(axis=1)
+    return Measured(function, witness, np.nan_to_num(errors, nan=np.inf, posinf=np.inf), sizes)
 
 
-def relative(errors: Array, size: float) -> Array:
-    return errors / size + FLOOR if size else np.where(errors > 0, np.inf, FLOOR)
+def largest(errors: Array, sizes: Array) -> float:
+    """Values that may be all error say nothing of how large the true solution is."""
+    return float(max((sizes - errors).max(), 0) or sizes.max())
+
+
+def relative(errors: Array, size: "float | Array") -> Array:
+    return np.where(errors > 0, errors / size, 0) + FLOOR

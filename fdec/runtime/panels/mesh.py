@@ -45,6 +45,14 @@ class Panel(NamedTuple):
         return Panel(self.segment, offset, self.carry + lost, length)
 
 
+def graded(panel: Panel, halvings: int) -> list[Panel]:
+    """The panel in parts that double in length."""
+    parts = [panel._replace(length=panel.length / 2**halvings)]
+    for level in range(halvings, 0, -1):
+        parts.append(parts[-1].following(panel.length / 2**level))
+    return parts
+
+
 def segments(domain: Domain, breaks: Iterable[float]) -> list[Segment]:
     """`breaks` are positions x, in the order in which t meets them. The far end may be one."""
     breaks = list(breaks)

@@ -1,22 +1,18 @@
-"""Functions on a mesh: their values anywhere, and their fractional integrals and derivatives."""
+"""Functions on a mesh: their values anywhere, their integrals of order up to one, and their slopes."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import gamma, rgamma
 
-from fdec.errors import IllPosedError
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import Array, ceiling, is_whole
-from fdec.runtime.panels.integrator import Integrator, start_stretch
-from fdec.runtime.panels.mesh import Panel
-from fdec.runtime.panels.rule import Rule
-from fdec.runtime.panels.system import Integral, Layout, System
-
-Powers = tuple[tuple[complex, float], ...]
+from fdec.runtime.numbers import EPS, Array
+from fdec.runtime.panels.history import Kernel
+from fdec.runtime.panels.integrator import start_stretch
+from fdec.runtime.panels.mesh import Panel, graded
+from fdec.runtime.panels.rule import Rule, integration
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,28 +55,31 @@ class Grid:
 
 @dataclass(frozen=True, eq=False)
 class Piecewise:
-    """values[panel, node]. On the first panel the function is t^weight times a polynomial in t^(1/stretch).
+    """A polynomial on each panel, by its values at the nodes.
 
-    Where it is known to be sum(start) + I^order[inner], derivatives come from `inner` and lose no digits.
+    On the first panel the function is x^weight times that polynomial in x^(1/stretch), where x = t / length.
     """
 
     grid: Grid
     weight: float
-    values: Array
-    start: Powers = ()
-    order: float = 0.0
-    inner: "Piecewise | None" = field(default=None, repr=False)
+    polynomials: Array
 
-    @cached_property
-    def polynomials(self) -> Array:
-        polynomials = self.values.copy()
-        polynomials[0] *= (self.grid.rule.nodes**self.grid.stretch) ** -self.weight
-        return polynomials
+    @classmethod
+    def from_values(cls, grid: Grid, weight: float, values: Array) -> "Piecewise":
+        polynomials = values.copy()
+        polynomials[0] *= (grid.rule.nodes**grid.stretch) ** -weight
+        return cls(grid, weight, polynomials)
 
     @cached_property
     def coefficients(self) -> Array:
-        """By degree, then panel."""
+        """Chebyshev coefficients by degree, then panel."""
         return np.ascontiguousarray((self.polynomials @ self.grid.rule.to_chebyshev).T)
+
+    def values(self, rule: Rule) -> Array:
+        """At the nodes of any rule."""
+        values = self.polynomials @ self.grid.rule.interpolation(rule.nodes).T
+        values[0] *= (rule.nodes**self.grid.stretch) ** self.weight
+        return values
 
     def at_positions(self, x: Array, domain: Domain) -> Array:
         return self._at(*self.grid.locate(x, self.grid.columns[0], domain.direction))
@@ -94,113 +93,73 @@ class Piecewise:
         s = fraction.copy()
         s[first] **= 1 / self.grid.stretch
         twice = 4 * s - 2
-        upper = current = np.zeros(len(s), self.values.dtype)
+        upper = current = np.zeros(len(s), self.polynomials.dtype)
         for row in self.coefficients[:0:-1]:
             upper, current = current, row.take(index) + twice * current - upper
         values = self.coefficients[0].take(index) + twice / 2 * current - upper
         if self.weight:
             with np.errstate(all="ignore"):
                 values[first] *= fraction[first] ** self.weight
-        elif self.inner is not None and self.inner.weight + self.order > 1e-9:
-            values[first & (fraction == 0)] = sum(c for c, p in self.start if p == 0)
         return values
 
-    def integral(self, order: float) -> "Piecewise":
-        if order > 1 and ceiling(order) > 1:
-            return self.integral(order - 1).integral(1)
-        if self.weight <= -1 + 1e-12:
-            raise IllPosedError("The function is not integrable at the start.", "Take a derivative of lower order.")
-        mesh = self.grid.mesh
-        layout = Layout(System([self.weight], [Integral(order, 0)], _nothing, _nothing, (), ()))
-        layout.stretch = self.grid.full_stretch
-        integrator = Integrator(layout, self.grid.rule, mesh[-1].begin + mesh[-1].length)
-        integrator.remember_down_to(min(panel.length for panel in mesh))
-        modes, one, values = np.zeros(0), np.ones(1), np.empty_like(self.values)
-        for index, (panel, t) in enumerate(zip(mesh, self.grid.times, strict=True)):
-            frame = integrator.frame(panel)
-            rows = frame.base(t, modes, one) + frame.spread(self.polynomials[index][None])
-            values[index] = rows[1]
-            modes = frame.advance(modes, rows, one)
-        return Piecewise(self.grid, float(layout.weights[1]), values, (), order, self)
-
-    def derivative(self, order: float, dropped: tuple[float, ...] = ()) -> "Piecewise":
-        """The Riemann-Liouville derivative, once the terms in the powers `dropped` are taken away."""
-        if abs(order) < 1e-13:
-            return self
-        if order < 0:
-            return self.integral(-order)
-        if self.inner is None:
-            return self._differentiated(order, dropped)
-        terms = [(c, p) for c, p in self.start if c and not any(abs(p - power) < 1e-13 for power in dropped)]
-        if dropped and any(p < max(dropped) for _, p in terms):
-            raise _no_caputo()
-        kept = [(c * gamma(p + 1) * rgamma(p + 1 - order), p - order) for c, p in terms if not _is_pole(p + 1 - order)]
-        return self.inner.derivative(order - self.order, tuple(p - self.order for p in dropped))._plus(kept)
-
-    def _plus(self, terms: list[tuple[complex, float]]) -> "Piecewise":
-        terms = [(c, 0.0 if abs(p) < 1e-13 else p) for c, p in terms]
-        values = self.values + sum(c * self.grid.times**p for c, p in terms)
-        weight = min([self.weight, *(p for _, p in terms)])
-        return replace(self, weight=weight, values=values, start=self.start + tuple(terms) if self.inner else ())
-
-    def _differentiated(self, order: float, dropped: tuple[float, ...]) -> "Piecewise":
-        """By differentiating the polynomials, which loses digits. D^a = D^n I^(n - a)."""
-        function = self._without([power for power in dropped if power >= self.weight - 1e-13])
-        whole = ceiling(order)
-        if not is_whole(order):
-            # D^a f = f(0) t^-a / gamma(1 - a) + D^(a - 1) f', which keeps the weight as high as it can be.
-            if function.weight == 0 and function.grid.mesh[-1].segment.begin == 0:
-                at_start = 0.0 if dropped and min(map(abs, dropped)) < 1e-13 else function._taylor(0)
-                rest = function._slope().derivative(order - 1, tuple(p - 1 for p in dropped if p > 1e-13))
-                return rest._plus([(at_start * rgamma(1 - order), -order)] if abs(at_start) > function._noise else [])
-            function = function.integral(whole - order)
-        for _ in range(whole):
-            function = function._slope()
-        return function
-
-    def _without(self, powers: list[float]) -> "Piecewise":
-        """Less its terms in these powers of t."""
-        if powers and self.weight < min(powers) - 1e-13 and abs(self._taylor(0)) > self._noise:
-            raise _no_caputo()
-        degrees = [(p, (p - self.weight) * self.grid.stretch) for p in powers]
-        length = self.grid.mesh[0].length
-        terms = [(-self._taylor(round(k)) / length**p, p) for p, k in degrees if abs(k - round(k)) < 1e-9]
-        return self._plus(terms)
-
-    def _taylor(self, degree: int) -> complex:
-        """The coefficient of s^degree on the first panel."""
+    def taylor(self, degree: int) -> complex:
+        """The coefficient of s^degree in the first panel's polynomial."""
         if degree >= self.grid.rule.size:
             return 0.0
         return chebyshev.chebval(-1.0, chebyshev.chebder(self.coefficients[:, 0], degree, 2)) / math.factorial(degree)
 
-    @property
-    def _noise(self) -> float:
-        """A size below which the leading coefficient on the first panel cannot be told from zero."""
-        first = abs(self.coefficients[:, 0])
-        return float(1e3 * first[-3:].max() + 1e-13 * first.max())
+    def plus_power(self, coefficient: complex, degree: int) -> "Piecewise":
+        """Plus the power of t that on the first panel is coefficient * x^weight s^degree."""
+        grid = self.grid
+        added = coefficient * (grid.times / grid.mesh[0].length) ** (self.weight + degree / grid.stretch)
+        added[0] = coefficient * grid.rule.nodes**degree
+        return Piecewise(grid, self.weight, self.polynomials + added)
 
-    def _slope(self) -> "Piecewise":
+    def reweighted(self, weight: float) -> "Piecewise":
+        """The same values at the nodes, with another power taken out."""
+        polynomials = self.polynomials.copy()
+        polynomials[0] *= (self.grid.rule.nodes**self.grid.stretch) ** (self.weight - weight)
+        return Piecewise(self.grid, weight, polynomials)
+
+    def slope(self) -> "Piecewise":
         # d/dt [x^w p(s)] = x^(w - 1) (w p + s p' / r) / length, where x = t / length = s^r.
         grid, weight = self.grid, self.weight
         slopes = self.polynomials @ grid.rule.slope
-        fractions = grid.rule.nodes**grid.stretch
-        slopes[0] = (weight * self.polynomials[0] + grid.rule.nodes * slopes[0] / grid.stretch) * fractions ** (
-            weight - 1
+        if abs(weight) < 1e-13:
+            slopes[0], weight = slopes[0] / grid.stretch, 1 / grid.stretch
+        else:
+            slopes[0] = weight * self.polynomials[0] + grid.rule.nodes * slopes[0] / grid.stretch
+        return Piecewise(grid, weight - 1, slopes / grid.columns[4][:, None])
+
+    def integral(self, order: float) -> "Piecewise":
+        """For an order in (0, 1] and a weight above -1."""
+        function = self if order == 1 else self._graded()
+        grid, weight = function.grid, function.weight
+        rule, (first, *later) = grid.rule, grid.mesh
+        kernel = Kernel(np.array([order]), float(grid.times[-1, -1]), float(grid.columns[4].min()), rule)
+        within = integration(rule, order) * rule.nodes[:, None] ** order
+        result = np.empty_like(function.polynomials)
+        result[0] = first.length**order * integration(rule, order, grid.stretch, weight) @ function.polynomials[0]
+        modes = kernel.weights[0] * (
+            function.polynomials[0] @ kernel.update(first.length, grid.stretch, weight).moments
         )
-        weight = min(weight - 1 if weight else 1 / grid.stretch - 1, 0.0)
-        return Piecewise(grid, weight, slopes / grid.columns[4][:, None])
+        for index, panel in enumerate(later, 1):
+            values, recall, update = (
+                function.polynomials[index],
+                kernel.recall(panel.length),
+                kernel.update(panel.length),
+            )
+            result[index] = modes[: len(recall)] @ recall + panel.length**order * within @ values
+            modes = modes + (modes * update.decay + kernel.weights[0] * (values @ update.moments))
+        return Piecewise(grid, weight + order, result)
 
-
-def _nothing(t: Array, y: Array) -> tuple[()]:
-    return ()
-
-
-def _is_pole(argument: float) -> bool:
-    return argument < 0.5 and is_whole(argument)
-
-
-def _no_caputo() -> IllPosedError:
-    return IllPosedError(
-        "The Caputo derivative of this order does not exist: the function is too rough at the start.",
-        "Use kind='rl', or a lower order.",
-    )
+    def _graded(self) -> "Piecewise":
+        """On panels that double away from the start and each break, where a fractional integral is singular."""
+        rule, mesh, rows = self.grid.rule, [self.grid.mesh[0]], [self.polynomials[0]]
+        for panel, values in zip(self.grid.mesh[1:], self.polynomials[1:], strict=True):
+            nearest = panel.offset or 1e-3 * EPS * (abs(panel.segment.origin) or panel.segment.length * EPS)
+            for part in graded(panel, max(0, math.ceil(math.log2(panel.length / nearest) - 0.6))):
+                into = (part.offset - panel.offset) + (part.carry - panel.carry)
+                rows.append(rule.interpolation((into + part.length * rule.nodes) / panel.length) @ values)
+                mesh.append(part)
+        return Piecewise(Grid(mesh, rule, self.grid.full_stretch), self.weight, np.array(rows))

@@ -13,7 +13,7 @@ from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array
 from fdec.runtime.panels.boundary import replay_boundary, solve_boundary
 from fdec.runtime.panels.collocation import Collocation
-from fdec.runtime.panels.curve import PanelCurve, measure, relative, rows_of
+from fdec.runtime.panels.curve import Measured, PanelCurve, largest, measure, relative, rows_of
 from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.march import March, Stalled, replay
 from fdec.runtime.panels.mesh import segments
@@ -30,7 +30,7 @@ FINEST_TOLERANCE = 3e-15
 # Nodes and bias of the solves that check the first. The second check runs only where errors are being magnified,
 # because then two solutions can agree by chance.
 CHECKS = ((NODES + 3, 1 + EPS), (NODES + 2, 1 - EPS))
-MAGNIFIED = 2e-13
+MAGNIFIED = 1000
 RETRIED_UP_TO = 300
 
 Wrap = Callable[[Domain, Outcome], Solution]
@@ -42,7 +42,7 @@ def solve(system: System, survey: Survey, tol: float, wrap: Wrap) -> Outcome:
         raise UnsupportedError(f"The system has more than {MOST_DENSITIES} equations, which is the limit.")
     with np.errstate(all="ignore"):
         layout = Layout(system)
-        run = _Run(Collocation(system, layout, survey.domain.length), survey, tol)
+        run = _Run(Collocation(system, layout, survey.domain), survey, tol)
         if system.conditions:
             return run.boundary()
         try:
@@ -114,10 +114,10 @@ class _Run:
                 errors[:] = np.inf
                 break
             others = rows_of(again, layout)
-            witnesses = [others[row] for row in system.unknowns]
-            measured = [measure(f, w, system.logarithmic) for f, w in zip(functions, witnesses, strict=True)]
+            measured = [measure(rows[row], others[row], system.logarithmic) for row in system.unknowns]
+            functions, witnesses = [each.function for each in measured], [each.witness for each in measured]
             errors = np.maximum(errors, _relative_errors(measured))
-            if not MAGNIFIED < errors.max() < 1:
+            if not EPS * max(MAGNIFIED, 10 * len(trajectory.mesh)) < errors.max() < 1:
                 break
         if not system.conditions and (unstable := self.unstable_from(trajectory)) is not None:
             errors[:, unstable:] = np.maximum(errors[:, unstable:], 1)
@@ -207,15 +207,12 @@ _ENDINGS = {
 }
 
 
-def _relative_errors(measured: list[tuple[Array, float]]) -> Array:
+def _relative_errors(measured: list[Measured]) -> Array:
     """Each unknown against its own size; one that is nothing but rounding noise, against the largest."""
-    largest = max(size for _, size in measured)
-    return np.array(
-        [
-            relative(errors, largest if size < 1e-13 * largest and size < 100 * errors.max() else size)
-            for errors, size in measured
-        ]
-    )
+    errors = np.array([each.errors for each in measured])
+    sizes = np.array([largest(each.errors, each.sizes) for each in measured])
+    is_noise = (sizes < 1e-13 * sizes.max()) & (sizes < 100 * errors.max(axis=1))
+    return relative(errors, np.where(is_noise, sizes.max(), sizes)[:, None])
 
 
 def _error(outcome: Outcome) -> float:
@@ -226,7 +223,7 @@ def _reach(outcome: Outcome, level: float) -> float:
     """The distance up to which the estimated error stays within `level`."""
     curves = [curve for curve in outcome.curves if isinstance(curve, PanelCurve)]
     failed = np.flatnonzero(np.max([curve.errors for curve in curves], axis=0) > level)
-    return curves[0].function.grid.mesh[failed[0]].begin if len(failed) else curves[0].domain.length
+    return curves[0].function.piecewise.grid.mesh[failed[0]].begin if len(failed) else curves[0].domain.length
 
 
 def _sparsity(panels: int, pattern: Sequence[tuple[int, int]], roots: Array, depths: Array) -> tuple[Array, Array]:

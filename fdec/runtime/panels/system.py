@@ -51,7 +51,7 @@ class Conditions:
 class System:
     """`jacobian` returns the derivative of equation i by row j for each (i, j) of `pattern`."""
 
-    densities: Sequence[float]  # each is O(t^p) at the start, for this p in (-1, 0]
+    densities: Sequence[float]  # each is O(t^p) at the start, for this p <= 0; above -1 if it is integrated
     integrals: Sequence[Integral]
     residuals: RowFunction
     jacobian: RowFunction
@@ -96,9 +96,11 @@ class Layout:
         # t^-weight times a row is bounded. Against a logarithm, a lower weight makes it vanish at the start.
         lowest = [system.densities[root] + depth for root, depth in zip(roots, depths, strict=True)]
         lowest = [min([power, *(p for _, _, p in terms)]) for power, terms in zip(lowest, inherited, strict=True)]
-        slack = min(0.25, (1 + min(system.densities)) / 2) if system.logarithmic else 0.0
+        slack = min(0.25, abs(1 + min(system.densities)) / 2 or 0.25) if system.logarithmic else 0.0
         self.weights = np.array([min(0.0, p - slack) if p < 1e-13 and (slack or p < -1e-13) else 0.0 for p in lowest])
         self.stretch = _stretch(self._gaps(system, lowest, slack), 2 * SMOOTH_POWER / slack if slack else 0.0)
+        if min(lowest) < -1:
+            self.stretch = min(self.stretch, LONGEST_STRETCH // (-2 * min(lowest)))  # or t^weight would overflow
         if system.differencing and min(lowest) > -0.75:
             # A stretch would put nodes where t^-order is enormous. On short panels those errors stay harmless.
             self.stretch = min(self.stretch, 2.0)

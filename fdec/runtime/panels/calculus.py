@@ -1,0 +1,124 @@
+"""Derivatives and integrals, of any order, of a solution on panels."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import gamma, rgamma
+
+from fdec.errors import IllPosedError
+from fdec.runtime.numbers import Array, ceiling, is_whole
+from fdec.runtime.panels.piecewise import Piecewise
+
+Powers = tuple[tuple[complex, float], ...]  # (coefficient, power)
+
+SAME = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Function:
+    """piecewise + sum(powers).
+
+    Where the piecewise part is known to be sum(start) + I^order[inner], its derivatives come from `inner`, and up
+    to that order lose no digits.
+    """
+
+    piecewise: Piecewise
+    powers: Powers = ()
+    start: Powers = ()
+    order: float = 0.0
+    inner: "Function | None" = field(default=None, repr=False)
+
+    @property
+    def lowest_power(self) -> float:
+        lowest = min([0.0, self.piecewise.weight, *(power for _, power in self.powers)])
+        return lowest if lowest < -SAME else 0.0
+
+    def power_values(self, t: Array) -> "Array | float":
+        with np.errstate(all="ignore"):
+            return sum(coefficient * t**power for coefficient, power in self.powers)
+
+    def differintegral(self, order: float, dropped: tuple[float, ...] = ()) -> "Function":
+        """The RL derivative, or for a negative order the integral, once the powers `dropped` are taken away."""
+        powers = _power_rule(self.powers, order, dropped)
+        if self.inner is not None and order > SAME:
+            powers += _power_rule(self.start, order, dropped)
+            result = self.inner.differintegral(order - self.order, tuple(p - self.order for p in dropped))
+        elif order > SAME:
+            result = _differentiated(_without(self.piecewise, dropped), order)
+        else:
+            result = Function(self.piecewise, (), self.start, self.order, self.inner)
+            if dropped and max(dropped) > self.piecewise.weight - SAME:
+                result = Function(_without(self.piecewise, dropped))
+            result = result._integral(-order) if order < -SAME else result
+        return Function(result.piecewise, result.powers + powers, result.start, result.order, result.inner)
+
+    def _integral(self, order: float) -> "Function":
+        if self.piecewise.weight < SAME - 1:
+            raise _not_integrable()
+        if ceiling(order) > 1:
+            return self._integral(order - 1)._integral(1)
+        return Function(self.piecewise.integral(1 if is_whole(order) else order), order=order, inner=self)
+
+
+def _power_rule(terms: Powers, order: float, dropped: tuple[float, ...]) -> Powers:
+    kept = [(c, p) for c, p in terms if c and not any(abs(p - power) < SAME for power in dropped)]
+    if dropped and any(p < max(dropped) for _, p in kept):
+        raise _no_caputo()
+    if order > 0 and is_whole(order):
+        scaled = [(c * np.prod(p - np.arange(round(order))), p - order) for c, p in kept]
+    elif any(p < SAME - 1 for _, p in kept):
+        raise _not_integrable()
+    else:
+        kept = [(c, p) for c, p in kept if not (p + 1 - order < 0.5 and is_whole(p + 1 - order))]
+        scaled = [(c * gamma(p + 1) * rgamma(p + 1 - order), p - order) for c, p in kept]
+    return tuple((c, p if abs(p) > SAME else 0.0) for c, p in scaled if c)
+
+
+def _differentiated(function: Piecewise, order: float) -> Function:
+    """By differentiating the polynomials, which loses digits."""
+    if is_whole(order):
+        for _ in range(round(order)):
+            function = function.slope()
+        return Function(function)
+    if abs(function.weight) < SAME and function.grid.mesh[-1].segment.begin == 0:
+        # With no jump, D^a f = f(0) t^-a / gamma(1 - a) + D^(a - 1) f'.
+        at_start = function.taylor(0)
+        powers = ((at_start * rgamma(1 - order), -order),) if _is_significant(at_start, function) else ()
+        rest = Function(function.slope()).differintegral(order - 1)
+        return Function(rest.piecewise, rest.powers + powers)
+    whole = ceiling(order)
+    return _differentiated(Function(function).differintegral(order - whole).piecewise, whole)
+
+
+def _without(function: Piecewise, dropped: tuple[float, ...]) -> Piecewise:
+    """Less its terms in these powers of t. No other term may come before the last of them."""
+    stretch = function.grid.stretch
+    if not dropped or max(dropped) < function.weight - SAME:
+        return function
+    for degree in range(min(int((max(dropped) - function.weight) * stretch + 1e-9) + 1, function.grid.rule.size)):
+        coefficient = function.taylor(degree)
+        if any(abs(function.weight + degree / stretch - power) < 1e-9 for power in dropped):
+            function = function.plus_power(-coefficient, degree)
+        elif _is_significant(coefficient / 500**degree, function):
+            raise _no_caputo()
+    return function
+
+
+def _is_significant(coefficient: complex, function: Piecewise) -> bool:
+    """Whether a value on the first panel can be told from zero."""
+    sizes = abs(function.coefficients[:, 0])
+    return bool(abs(coefficient) > 1e3 * sizes[-3:].max() + 1e-13 * sizes.max())
+
+
+def _no_caputo() -> IllPosedError:
+    return IllPosedError(
+        "The Caputo derivative of this order does not exist: the function is too rough at the start.",
+        "Use kind='rl', or a lower order.",
+    )
+
+
+def _not_integrable() -> IllPosedError:
+    return IllPosedError(
+        "The function is not integrable at the start, so it has no fractional integral or derivative.",
+        "Apply one operator of the total order to the solution itself.",
+    )

@@ -9,7 +9,7 @@ from fdec.codegen.banded import BandedPlan
 from fdec.codegen.module import describe_guard
 from fdec.codegen.panels import PanelPlan
 from fdec.codegen.plan import Plan
-from fdec.codegen.printer import POWER, Notation
+from fdec.codegen.printer import SUM, Notation
 from fdec.errors import FdecError
 from fdec.runtime import banded
 from fdec.runtime.job import Job
@@ -29,7 +29,7 @@ LARGEST_Q = 1000
 
 def explain(plan: Plan, job: Job) -> str:
     form = plan.form
-    notation = Notation({T: _distance(form)})
+    notation = _InVariable(form)
     sections = {"Problem": list(_problem(form, notation)), "Start": list(_start(form, notation))}
     try:
         survey = Survey(job.data, job.domain)
@@ -50,10 +50,15 @@ def explain(plan: Plan, job: Job) -> str:
     )
 
 
-def _distance(form: NormalForm) -> str:
-    """The distance from the start, in the user's variable."""
-    normaliser = form.normaliser
-    return Notation({})(normaliser.direction * (form.model.variable - normaliser.start), POWER + 1)
+class _InVariable(Notation):
+    """Prints an expression in t as one in the user's variable."""
+
+    def __init__(self, form: NormalForm) -> None:
+        super().__init__({}, form.unknowns)
+        self.distance = form.normaliser.direction * (form.model.variable - form.normaliser.start)
+
+    def __call__(self, expression: sp.Expr, binding: int = SUM) -> str:
+        return super().__call__(expression.xreplace({T: self.distance}), binding)
 
 
 def _problem(form: NormalForm, notation: Notation) -> Iterator[Entry]:
@@ -137,7 +142,7 @@ def _split(parts: tuple[Part, ...], form: NormalForm, notation: Notation) -> lis
         -ONE / 2 if any(form.facts.value(part.power) < 0 and not part.power.is_Integer for part in parts) else ONE / 2
     )
     r, s = (sp.factor_terms(each).xreplace({z: sp.sqrt(T)}) for each in (even, odd / fn.power(z, 2 * weight)))
-    root = f"sqrt({notation(T).strip('()')})"
+    root = f"sqrt({notation(T)})"
     return [f"r + {f'{root} s' if weight > 0 else f's / {root}'}", f"r = {notation(r)}", f"s = {notation(s)}"]
 
 

@@ -53,9 +53,11 @@ def generate(plan: Plan) -> str:
     form, model = plan.form, plan.form.model
     names = argument_names(model)
     python = Printer({**names, T: "t"})
-    notation = Notation(
-        {symbol: name for symbol, name in identifiers(model.unknowns).items() if not symbol.name.isascii()}
-    )
+    # Comments are ASCII too, so that the module reads the same under any encoding.
+    spelt = {
+        symbol: name for symbol, name in {**identifiers(model.unknowns), **names}.items() if not symbol.name.isascii()
+    }
+    notation = Notation(spelt, form.unknowns)
     python.used |= {"Domain", "Job", "assembler", "main"}
 
     defaults = dict.fromkeys(names.values(), "None")
@@ -71,15 +73,7 @@ def generate(plan: Plan) -> str:
     side = ", 'right'" if model.side == "right" else ""
     body.append(f"domain = Domain({model.variable.name!a}, {', '.join(map(python, model.interval))}{side})")
     for symbol, power in form.supplied_powers.items():
-        arguments, starts = (
-            f"{symbol.name!a}, {names[symbol]}, domain",
-            "is bounded" if power == 0 else f"grows like t^({power})",
-        )
-        body.append(
-            f"require(leading_power({arguments}) == {python(power)}, {f'a function {symbol} that {starts} at the start'!a})"
-        )
-        body.append(f"{names[symbol]} = supplied({arguments}, {python(power)})")
-        python.used |= {"require", "leading_power", "supplied"}
+        body += _function_parameter(symbol, power, python)
     body += [_guard(guard, python) for guard in plan.guards]
 
     job = ["domain", sequence(ascii(unknown.name) for unknown in model.unknowns)]
@@ -128,6 +122,16 @@ def generate(plan: Plan) -> str:
 
 def _literal(lines: list[str]) -> str:
     return ascii(lines[0]) if len(lines) == 1 else "(\n" + "".join(f"    {line!a}\n" for line in lines) + ")"
+
+
+def _function_parameter(symbol: sp.Symbol, power: sp.Expr, python: Printer) -> list[str]:
+    python.used |= {"require", "leading_power", "supplied"}
+    arguments = f"{symbol.name!a}, {python(symbol)}, domain"
+    wanted = f"a function {symbol} that {'is bounded' if power == 0 else f'grows like t^({power})'} at the start"
+    return [
+        f"require(leading_power({arguments}) == {python(power)}, {wanted!a})",
+        f"{python(symbol)} = supplied({arguments}, {python(power)})",
+    ]
 
 
 def _guard(guard: Guard, python: Printer) -> str:

@@ -1,9 +1,10 @@
 """Expressions as text: Python for the generated module, and the language itself for people."""
 
+import copy
 import keyword
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Set
 from typing import Self
 
 import sympy as sp
@@ -17,9 +18,8 @@ LONGEST_SUM = 100  # Python's compiler recurses once for each term
 
 _RESERVED = {
     *keyword.kwlist, *functions.__all__, *generated.__all__,
-    "C", "D", "E", "M", "Q", "abs", "assemble", "at", "banded", "banded_system", "conditions", "conditions_jacobian", "data",
-    "domain", "jacobian", "method", "n", "panel_system", "panels", "residuals", "root", "solve", "sum", "t", "tol",
-    "v", "y", "float", "TEXT",
+    "C", "D", "E", "M", "Q", "TEXT", "abs", "assemble", "at", "banded", "banded_system", "data", "domain", "float",
+    "jacobian", "method", "n", "panel_system", "panels", "residuals", "root", "solve", "sum", "t", "tol", "v", "y",
 }  # fmt: skip
 _OPERATOR_NAMES = {Integral: "I", RL: "D_RL", Caputo: "D_C", Bare: "D"}
 
@@ -41,8 +41,9 @@ class Printer:
 
     times, to_the, imaginary = " * ", "**", "1j"
 
-    def __init__(self, names: Mapping[sp.Expr, str], used: set[str] | None = None) -> None:
-        self.names, self.used = names, set() if used is None else used
+    def __init__(self, names: Mapping[sp.Expr, str], unknowns: Set[sp.Symbol] = frozenset()) -> None:
+        self.names, self.unknowns = names, unknowns
+        self.used: set[str] = set()
 
     def __call__(self, expression: sp.Expr, binding: int = SUM) -> str:
         """In brackets, if it binds less tightly than asked."""
@@ -50,7 +51,10 @@ class Printer:
         return f"({text})" if own < binding else text
 
     def with_names(self, names: Mapping[sp.Expr, str]) -> Self:
-        return type(self)({**self.names, **names}, self.used)
+        """A printer that knows these names too, and adds to the same `used`."""
+        printer = copy.copy(self)
+        printer.names = {**self.names, **names}
+        return printer
 
     def _printed(self, node: sp.Expr) -> tuple[str, int]:
         if node.is_Symbol:
@@ -93,7 +97,7 @@ class Printer:
     def _product(self, node: sp.Expr) -> tuple[str, int]:
         coefficient, rest = node.as_coeff_Mul()
         above, below = [], []
-        for factor in sp.Mul.make_args(rest):
+        for factor in sorted(sp.Mul.make_args(rest), key=self._place_in_product):
             if factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative and factor not in self.names:
                 text, own = self._power(factor.base, -factor.exp)
                 below.append(text if own >= POWER else f"({text})")
@@ -103,6 +107,10 @@ class Printer:
             above.insert(0, self(abs(coefficient), PRODUCT))
         text = " / ".join([self.times.join(above), *below])
         return (f"-{text}", SUM) if coefficient.is_negative else (text, PRODUCT)
+
+    def _place_in_product(self, factor: sp.Expr) -> tuple[bool, bool]:
+        """Coefficients come first and operators last, since an operator takes only the next factor."""
+        return isinstance(factor, Operator), not self.unknowns.isdisjoint(factor.free_symbols)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> tuple[str, int]:
         if exponent == 1:

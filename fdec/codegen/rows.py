@@ -195,7 +195,7 @@ class Rows:
     def _step(self, order: sp.Expr, source: sp.Symbol, start: list[Term], meaning: sp.Expr) -> sp.Symbol:
         if any(free_constants(derivative(c, constant)) for _, c in start for constant in free_constants(c)):
             raise UnsupportedError(
-                "A derivative of a nonlinear expression is supported only when the conditions at the start fix that expression there.",
+                "A derivative of a nonlinear expression needs conditions at the start that fix it there.",
                 "Name the expression as a new unknown.",
             )
         self.steps.append(Step(self._new_symbol(), order, source, tuple(start), meaning))

@@ -96,7 +96,7 @@ class Facts:
         return True
 
     def least(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
-        lowest, *others = sorted(exponents, key=self.value)
+        lowest, *others = sorted(exponents, key=lambda exponent: (self.value(exponent), not exponent.is_Number))
         for other in others:
             self.less(other, lowest)
         return lowest

@@ -177,6 +177,8 @@ def _analysed(normaliser: Normaliser, domain: Domain, notes: tuple[str, ...]) ->
     linear = linear and all(
         _is_linear_condition(each.expression, start, normaliser.unknowns) for each in start.conditions
     )
+    if start.conditions and not linear:
+        notes += ("A nonlinear boundary-value problem may have other solutions, which a `guess:` line can select.",)
     kind = "caputo" if any(equation.expression.has(Caputo) for equation in equations) else model.derivative or "rl"
     return NormalForm(model, normaliser, tuple(leadings), start, linear, kind, normaliser.supplied, model.notes + notes)
 

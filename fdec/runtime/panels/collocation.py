@@ -15,6 +15,7 @@ Solver = Callable[[Array], Array]
 
 SPARSE_FROM = 8
 TINY = 1e-290
+NEGLIGIBLE = 1e-11  # how far below zero, for its size, rounding may take a radicand
 _SIXTH_DIFFERENCE = np.array([1, -6, 15, -20, 15, -6, 1]) / np.sqrt(924)
 
 
@@ -66,6 +67,11 @@ class Collocation:
         if not self.system.linear and not np.isfinite(slopes.sum()):
             slopes[~np.isfinite(slopes)] = 0
         return slopes
+
+    def radicands(self, t: Array, values: Array) -> Array:
+        """What must not turn negative. In a complex problem nothing need."""
+        radicands = self.system.radicands
+        return self._stacked(radicands(t, values) if radicands and self.dtype is float else (), len(t))
 
     def linearised(self, slopes: Array, change: Array) -> Array:
         """How the residuals follow a change in the rows."""

@@ -6,16 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fdec.runtime.numbers import EPS, Array
-from fdec.runtime.panels.collocation import TINY, Collocation, Solved
+from fdec.runtime.panels.collocation import NEGLIGIBLE, TINY, Collocation, Solved
 from fdec.runtime.panels.integrator import Frame, Integrator
-from fdec.runtime.panels.mesh import Panel, Segment
+from fdec.runtime.panels.mesh import Panel, Segment, shortest_at
 from fdec.runtime.panels.rule import PER_OCTAVE, ladder
 from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
 from fdec.runtime.panels.trajectory import TAIL, Trajectory, hidden_jump, missed_feature
 from fdec.runtime.progress import Progress
 from fdec.runtime.survey import Survey
 
-SHORTEST_START = 1e-130  # as a fraction of the interval
 LARGEST_VALUE = 1e280
 MOST_GROWTH = 30  # within one panel, whose rounding errors grow as much as its solution does
 MOST_FORCED = 60
@@ -35,13 +34,6 @@ class Verdict(NamedTuple):
 
     excess: float
     factor: float
-
-
-def shortest_at(segment: Segment, offset: float, span: float) -> float:
-    """No position lies inside a panel this short. After a break, the first must be far below any that holds one."""
-    if offset == 0:
-        return max(1e-10 * EPS * abs(segment.origin) if segment.begin else 0.0, SHORTEST_START * span)
-    return 4 * EPS * offset
 
 
 def first_guesses(collocation: Collocation, t: Array, base: Array) -> list[Array]:
@@ -181,6 +173,10 @@ class March:
                 return Verdict(math.inf, max(0.9 * math.log(MOST_GROWTH) / math.log(fall.max()), 0.2))
         coefficients = abs(polynomials @ self.rule.to_chebyshev)
         tails = coefficients[:, -TAIL:].max(axis=1)
+        middles = coefficients[:, size // 2 : size // 2 + TAIL].max(axis=1)
+        if self.collocation.system.rough:
+            # Across a kink the coefficients fall slowly and in waves, so the last few say too little.
+            tails = np.where(tails > 1e-3 * middles, np.maximum(tails, middles), tails)
         scale = np.maximum(scale, sizes)
         if self.foreseen is not None:
             scale = np.maximum(scale, self.foreseen)
@@ -189,7 +185,7 @@ class March:
         allowed = np.maximum(self.tolerance * scale, np.minimum(self.noise, self.relative_noise * sizes))
         excess = (tails / allowed).max()
         if excess > 1:
-            flat = (tails > allowed) & (tails > 0.02 * coefficients[:, size // 2 : size // 2 + TAIL].max(axis=1))
+            flat = (tails > allowed) & (tails > 0.02 * middles)
             if flat.any():
                 samples = (self.collocation.noise(frame, t, base, solved) * weights)[:, watched]
                 noise = 6 * np.nan_to_num(abs(samples @ self.rule.to_chebyshev[:, -TAIL:]).max(axis=(0, 2)))
@@ -201,7 +197,7 @@ class March:
                 return Verdict(excess, 0.3 if flat.any() else max(0.85 * excess ** (-1 / 14), 0.25))
         if self.collocation.system.rough and panel.offset:
             jump = (hidden_jump(frame, solved.values, self.values[-1])[watched] / allowed).max()
-            if jump > 10:
+            if jump > 1:
                 return Verdict(jump, 0.05)
         if self.careful:
             rate = np.array([SEEN_GROWTH / 2 / panel.length])
@@ -214,17 +210,17 @@ class March:
         return Verdict(excess, min(((size - TAIL - 1) / degree) ** 1.4, 6.0))
 
     def _keep(self, panel: Panel, frame: Frame, values: Array, limit: int) -> None:
-        t = frame.times(panel) if self.unbounded is not None or self.collocation.system.radicands else None
-        if (radicands := self.collocation.system.radicands) and t is not None and self.collocation.dtype is float:
-            under_roots = np.array(radicands(t, values))
-            self.largest_radicands = np.maximum(self.largest_radicands, abs(under_roots).max(axis=1))
-            if (under_roots.min(axis=1) < -1e-9 * self.largest_radicands - self._slack_below_zero()).any():
+        if self.collocation.system.radicands:
+            radicands = self.collocation.radicands(frame.times(panel), values)
+            self.largest_radicands = np.maximum(self.largest_radicands, abs(radicands).max(axis=1))
+            slack = 0.0 if self.foreseen is None else self.tolerance * self.foreseen.max()
+            if (radicands.min(axis=1) < -NEGLIGIBLE * self.largest_radicands - slack).any():
                 raise Stalled("negative", self._trajectory())
         self.mesh.append(panel)
         self.values.append(values)
         sizes = abs(values[self.layout.watched])
-        if self.unbounded is not None and t is not None:
-            sizes *= t ** self.unbounded[:, None]
+        if self.unbounded is not None:
+            sizes *= frame.times(panel) ** self.unbounded[:, None]
         self.largest = np.maximum(self.largest, sizes.max(axis=1))
         self.noise = 0.9 * self.noise
         count = len(self.mesh)
@@ -235,9 +231,6 @@ class March:
                 raise Stalled("panels", self._trajectory())
         if count > limit:
             raise Stalled("panels", self._trajectory())
-
-    def _slack_below_zero(self) -> float:
-        return 0.0 if self.foreseen is None else self.tolerance * float(self.foreseen.max())
 
     def _trajectory(self) -> Trajectory:
         return Trajectory(self.mesh, self.rule, np.array(self.values), ONE, self.careful)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS
 
+SHORTEST_START = 1e-130  # as a fraction of the interval
+
 
 class Segment(NamedTuple):
     """The stretch between two break points. Data are sampled within [first, last], so on one side of each jump."""
@@ -43,6 +45,13 @@ class Panel(NamedTuple):
         added = offset - self.offset
         lost = (self.offset - (offset - added)) + (self.length - added)  # Knuth's two-sum
         return Panel(self.segment, offset, self.carry + lost, length)
+
+
+def shortest_at(segment: Segment, offset: float, span: float) -> float:
+    """No position lies inside a panel this short. After a break, the first must be far below any that holds one."""
+    if offset == 0:
+        return max(1e-10 * EPS * abs(segment.origin) if segment.begin else 0.0, SHORTEST_START * span)
+    return 4 * EPS * offset
 
 
 def graded(panel: Panel, halvings: int) -> list[Panel]:

@@ -1,23 +1,24 @@
 """Runs the panel method, estimates its error, and says how it ended."""
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from fdec.errors import BlowUpError, SolveError, UnsupportedError
+from fdec.errors import SolveError, UnsupportedError
 from fdec.runtime.curve import Outcome
-from fdec.runtime.domain import Domain
+from fdec.runtime.domain import SHORTEST, Domain
 from fdec.runtime.numbers import EPS, Array
 from fdec.runtime.panels.boundary import replay_boundary, solve_boundary
+from fdec.runtime.panels.calculus import Function
 from fdec.runtime.panels.collocation import Collocation
 from fdec.runtime.panels.curve import Measured, PanelCurve, largest, measure, relative, rows_of
+from fdec.runtime.panels.endings import failure, reach, shortfall
 from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.march import March, Stalled, replay
 from fdec.runtime.panels.mesh import segments
-from fdec.runtime.panels.piecewise import Grid
 from fdec.runtime.panels.rule import rule_of
 from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
 from fdec.runtime.panels.system import Layout, System
@@ -39,77 +40,82 @@ Wrap = Callable[[Domain, Outcome], Solution]
 def solve(system: System, survey: Survey, tol: float, wrap: Wrap) -> Outcome:
     """`wrap` makes the solution that an error carries, when the march ends early."""
     if len(system.densities) > MOST_DENSITIES:
-        raise UnsupportedError(f"The system has more than {MOST_DENSITIES} equations, which is the limit.")
+        raise UnsupportedError(
+            f"The system needs {len(system.densities)} unknown functions, and the limit is {MOST_DENSITIES}.",
+            "Use fewer equations.",
+        )
     with np.errstate(all="ignore"):
-        layout = Layout(system)
-        run = _Run(Collocation(system, layout, survey.domain), survey, tol)
+        run = _Run(Collocation(system, Layout(system), survey.domain), survey, tol)
         if system.conditions:
-            return run.boundary()
+            return run.outcome(run.boundary(), survey.domain)
         try:
-            return run.initial()
+            return run.outcome(run.initial(), survey.domain)
         except Stalled as stalled:
             raise run.ending(stalled, wrap) from None
 
 
-@dataclass(frozen=True)
-class _Run:
-    collocation: Collocation
-    survey: Survey
-    tol: float
+class _Checked(NamedTuple):
+    """errors[unknown, panel], and the solutions that they were measured between."""
+
+    trajectory: Trajectory
+    functions: list[Function]
+    witnesses: Sequence[Function | None]
+    errors: Array
+    hides_growth: bool
 
     @property
-    def tolerance(self) -> float:
-        return min(max(self.tol / 50, FINEST_TOLERANCE), 1e-6)
+    def merit(self) -> tuple[float, float]:
+        """Lower is better: the error, or where no digit is left, how soon they were lost."""
+        return min(self.errors.max(), 0.1), -reach(self.trajectory.mesh, self.errors.max(axis=0), 1e-6)
+
+
+class _Run:
+    def __init__(self, collocation: Collocation, survey: Survey, tol: float) -> None:
+        self.collocation, self.survey, self.tol = collocation, survey, tol
+        self.system, self.layout = collocation.system, collocation.layout
+        self.tolerance = min(max(tol / 50, FINEST_TOLERANCE), 1e-6)
+        self.segments = segments(survey.domain, survey.breaks)
+        self.limit = panel_limit(self.layout.rows)
 
     def integrator(self, nodes: int = NODES, bias: float = 1.0) -> Integrator:
-        rule = rule_of(nodes, symmetric=self.collocation.system.conditions is not None)
-        return Integrator(self.collocation.layout, rule, self.survey.domain.length, bias)
+        rule = rule_of(nodes, symmetric=self.system.conditions is not None)
+        return Integrator(self.layout, rule, self.survey.domain.length, bias)
 
-    def boundary(self) -> Outcome:
-        parts = segments(self.survey.domain, self.survey.breaks)
-        step = solve_boundary(self.collocation, self.integrator(), self.survey, parts, self.tolerance)
-        return self.outcome(step.trajectory, self.survey.domain)
+    def boundary(self) -> _Checked:
+        step = solve_boundary(self.collocation, self.integrator(), self.survey, self.segments, self.tolerance)
+        return self.checked(step.trajectory)
 
-    def initial(self) -> Outcome:
-        domain, limit = self.survey.domain, panel_limit(self.collocation.layout.rows)
-        parts = segments(domain, self.survey.breaks)
-        trajectory = March(self.collocation, self.integrator(), self.survey, self.tolerance, False).run(parts, limit)
-        first = self.outcome(trajectory, domain)
-        error = _error(first)
-        is_close = 30 * EPS < error < 30 * self.tol and first.n < RETRIED_UP_TO
-        if error <= self.tol or not (is_close or self.dips(trajectory) or self.unstable_from(trajectory) is not None):
+    def initial(self) -> _Checked:
+        """A march, and where it misses tol in a way that more care could mend, a careful one."""
+        first = self.checked(self.march(self.tolerance, False, self.limit))
+        error, count = first.errors.max(), len(first.trajectory.mesh)
+        is_close = 30 * EPS < error < 30 * self.tol and count < RETRIED_UP_TO
+        if error <= self.tol or not (is_close or first.hides_growth or self.dips(first.trajectory)):
             return first
-        tolerance = max(self.tolerance / 1000, FINEST_TOLERANCE)
         try:
-            march = March(self.collocation, self.integrator(), self.survey, tolerance, True)
-            second = self.outcome(march.run(parts, min(limit, 3 * first.n + 1000)), domain)
+            careful = self.march(max(self.tolerance / 1000, FINEST_TOLERANCE), True, min(self.limit, 3 * count + 1000))
         except Stalled:
             return first
-        return min(first, second, key=lambda outcome: (min(_error(outcome), 0.1), -_reach(outcome, 1e-6)))
+        return min(first, self.checked(careful), key=lambda checked: checked.merit)
+
+    def march(self, tolerance: float, is_careful: bool, limit: int) -> Trajectory:
+        return March(self.collocation, self.integrator(), self.survey, tolerance, is_careful).run(self.segments, limit)
 
     def dips(self, trajectory: Trajectory) -> bool:
         """Whether an unknown falls far below its earlier size and then grows again, and its errors with it."""
-        sizes = abs(trajectory.values[:, list(self.collocation.system.unknowns)]).max(axis=2)
+        sizes = abs(trajectory.values[:, list(self.system.unknowns)]).max(axis=2)
         later = np.maximum.accumulate(sizes[::-1])[::-1]
-        return bool((100 * sizes < np.minimum(np.maximum.accumulate(sizes), later)).any())
+        return bool((1e4 * sizes < np.minimum(np.maximum.accumulate(sizes), later)).any())
 
-    def unstable_from(self, trajectory: Trajectory) -> int | None:
-        """The first panel of a march that steps over a growing mode."""
-        grid = Grid(trajectory.mesh, trajectory.rule, self.collocation.layout.stretch)
-        lengths = np.array([panel.length for panel in trajectory.mesh])
-        found = np.flatnonzero(hidden_growth(self.collocation, grid.times, trajectory.values, SEEN_GROWTH / lengths))
-        return int(found[0]) if len(found) else None
-
-    def outcome(self, trajectory: Trajectory, domain: Domain) -> Outcome:
-        system, layout = self.collocation.system, self.collocation.layout
+    def checked(self, trajectory: Trajectory) -> _Checked:
+        system, layout = self.system, self.layout
         rows = rows_of(trajectory, layout)
         functions = [rows[row] for row in system.unknowns]
+        witnesses: Sequence[Function | None] = [None] * len(functions)
         errors = np.zeros((len(functions), len(trajectory.mesh)))
-        witnesses: list = [None] * len(functions)
         for nodes, bias in CHECKS:
-            again = (replay_boundary if system.conditions else replay)(
-                self.collocation, self.integrator(nodes, bias), trajectory
-            )
+            integrator = self.integrator(nodes, bias)
+            again = (replay_boundary if system.conditions else replay)(self.collocation, integrator, trajectory)
             if not len(again.values):
                 errors[:] = np.inf
                 break
@@ -119,92 +125,32 @@ class _Run:
             errors = np.maximum(errors, _relative_errors(measured))
             if not EPS * max(MAGNIFIED, 10 * len(trajectory.mesh)) < errors.max() < 1:
                 break
-        if not system.conditions and (unstable := self.unstable_from(trajectory)) is not None:
-            errors[:, unstable:] = np.maximum(errors[:, unstable:], 1)
-        curves = tuple(map(partial(PanelCurve, domain), functions, witnesses, errors))
-        count = len(trajectory.mesh)
-        summary = f"{count} panel{'s' * (count > 1)} of {NODES} nodes"
-        sparsity = partial(_sparsity, count, system.pattern, layout.roots, layout.depths)
-        outcome = Outcome(curves, count, summary, "", sparsity)
-        return replace(outcome, shortfall=self.shortfall(outcome, domain)) if errors.max() > self.tol else outcome
+        if system.conditions:
+            return _Checked(trajectory, functions, witnesses, errors, False)
+        grid = rows[0].piecewise.grid
+        grows = hidden_growth(self.collocation, grid.times, trajectory.values, SEEN_GROWTH / grid.columns[4])
+        return _Checked(trajectory, functions, witnesses, np.maximum(errors, grows.cumsum() > 0), grows.any())
 
-    def shortfall(self, outcome: Outcome, domain: Domain) -> str:
-        if self.tol < 1e-14 and _error(outcome) < 1e-13:
-            return "That is the limit of double precision."
-        if self.collocation.system.conditions:
-            return "The problem magnifies rounding errors: it is ill-conditioned, or its data are rough or noisy."
-        levels = [self.tol, *(level for level in (1e-9, 1e-6, 1e-2) if 10 * self.tol <= level < _error(outcome))]
-        reaches = [(level, _reach(outcome, level)) for level in levels]
-        held = [
-            f"{max(round(-math.log10(level)), 0)} digits hold until {domain.variable} = {domain.position(reach):.4g}"
-            for level, reach in reaches
-            if reach > 1e-6 * domain.length
-        ]
-        cause = "The problem magnifies rounding errors, or its data are rough or noisy."
-        if _error(outcome) > 1e-6 and held:
-            cause = "Nearby solutions move apart, as in a chaotic or unstable system."
-        return f"{cause} {'; '.join(held)}{'.' * bool(held)}".strip()
+    def outcome(self, checked: _Checked, domain: Domain) -> Outcome:
+        mesh, errors = checked.trajectory.mesh, checked.errors.max(axis=0)
+        curves = tuple(map(partial(PanelCurve, domain), checked.functions, checked.witnesses, checked.errors))
+        summary = f"{len(mesh)} panel{'s' * (len(mesh) > 1)} of {NODES} nodes"
+        reason = (
+            shortfall(mesh, errors, domain, self.tol, not self.system.conditions) if errors.max() > self.tol else ""
+        )
+        sparsity = partial(_sparsity, len(mesh), self.system.pattern, self.layout.roots, self.layout.depths)
+        return Outcome(curves, len(mesh), summary, reason, sparsity)
 
     def ending(self, stalled: Stalled, wrap: Wrap) -> SolveError:
         domain, trajectory = self.survey.domain, stalled.trajectory
-        reached = trajectory.mesh[-1].begin + trajectory.mesh[-1].length if trajectory.mesh else 0.0
-        where = f"{domain.variable} = {domain.position(reached):.10g}"
-        blows_up = stalled.cause in ("newton", "singular", "overflow") and self.blows_up(trajectory, reached)
-        if blows_up:
-            error: SolveError = BlowUpError(f"The solution blows up at {where}.", "End the interval before then.")
-        else:
-            cause, remedy = _ENDINGS[stalled.cause]
-            limit = panel_limit(self.collocation.layout.rows)
-            error = SolveError(cause.format(where=where, limit=limit), remedy)
-        error.time = domain.position(reached)
-        # So close to a singularity no digits are left, and keeping those panels would spoil the estimate.
-        margin = 1e-6 if stalled.cause in ("newton", "singular") or blows_up else 0.0
-        kept = [panel for panel in trajectory.mesh if panel.begin + panel.length <= reached * (1 - margin)]
-        ends = sorted((domain.start, domain.position(kept[-1].begin + kept[-1].length if kept else 0.0)))
-        if ends[1] - ends[0] > 1e-29:
-            part = replace(domain, left=ends[0], right=ends[1])
-            error.solution = wrap(
-                part, self.outcome(replace(trajectory, mesh=kept, values=trajectory.values[: len(kept)]), part)
-            )
+        error, count = failure(stalled, domain, list(self.system.unknowns), self.limit)
+        mesh = trajectory.mesh[:count]
+        left, right = sorted((domain.start, domain.position(mesh[-1].begin + mesh[-1].length if mesh else 0.0)))
+        if right - left >= SHORTEST:
+            part = replace(domain, left=left, right=right)
+            checked = self.checked(replace(trajectory, mesh=mesh, values=trajectory.values[:count]))
+            error.solution = wrap(part, self.outcome(checked, part))
         return error
-
-    def blows_up(self, trajectory: Trajectory, reached: float) -> bool:
-        """Whether some unknown gains as much over the last decades before the end as over those before them."""
-        if len(trajectory.mesh) < 10:
-            return False
-        remaining = np.cumsum([panel.length for panel in trajectory.mesh[:0:-1]])[::-1] / reached
-        sizes = abs(trajectory.values[:-1, list(self.collocation.system.unknowns), -1])
-        if remaining[-1] > 1e-10:
-            return False
-        distances = np.log(remaining[::-1])
-        marks = np.linspace(distances[0] + 4, math.log(1e-3), 3)
-        near, middle, far = np.array([np.interp(marks, distances, size[::-1]) for size in sizes.T]).T
-        return bool(((near - middle > 0.7 * (middle - far)) & (middle > 1.2 * far)).any())
-
-
-_ENDINGS = {
-    "newton": (
-        "Newton's method failed at {where}, even on the shortest panel.",
-        "The solution may end, turn back or leave the domain of a function there. End the interval before that "
-        "point, check the initial values, or for an implicit equation give a `guess:` line.",
-    ),
-    "singular": (
-        "The solution cannot be resolved at {where}: the equation is singular there, or chatters across a jump.",
-        "End the interval before that point, or smooth the jump.",
-    ),
-    "overflow": (
-        "The solution overflows at {where}: it grows past the range of floating-point numbers.",
-        "End the interval before then.",
-    ),
-    "negative": (
-        "Just after {where}, an expression under a fractional power turns negative.",
-        "End the interval there, or say what you mean past it, as with abs(u)^(1/2).",
-    ),
-    "panels": (
-        "The march stopped at {where}: the whole interval would need more panels than the limit of {limit}.",
-        "Shorten the interval. If the solution oscillates fast or chatters across a jump, that is the cause.",
-    ),
-}
 
 
 def _relative_errors(measured: list[Measured]) -> Array:
@@ -213,17 +159,6 @@ def _relative_errors(measured: list[Measured]) -> Array:
     sizes = np.array([largest(each.errors, each.sizes) for each in measured])
     is_noise = (sizes < 1e-13 * sizes.max()) & (sizes < 100 * errors.max(axis=1))
     return relative(errors, np.where(is_noise, sizes.max(), sizes)[:, None])
-
-
-def _error(outcome: Outcome) -> float:
-    return max(curve.error for curve in outcome.curves)
-
-
-def _reach(outcome: Outcome, level: float) -> float:
-    """The distance up to which the estimated error stays within `level`."""
-    curves = [curve for curve in outcome.curves if isinstance(curve, PanelCurve)]
-    failed = np.flatnonzero(np.max([curve.errors for curve in curves], axis=0) > level)
-    return curves[0].function.piecewise.grid.mesh[failed[0]].begin if len(failed) else curves[0].domain.length
 
 
 def _sparsity(panels: int, pattern: Sequence[tuple[int, int]], roots: Array, depths: Array) -> tuple[Array, Array]:

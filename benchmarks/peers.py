@@ -118,7 +118,8 @@ RIVALS = (
     Rival("B", "D_C^(1/2) u = -u; u(0) = 1; t in [0, 1000]", 0.5, 1000.0, [1.0], decay, lambda t: erfcx(np.sqrt(t)),
           400, caputo.Trapezoidal, 18000, 2, {"source_jac": lambda t, y: -np.ones_like(y)}, (150, 6)),
     Rival("C", "D_C^0.85 u = -u; u(0) = 1; t in [0, 20]", 0.85, 20.0, [1.0], decay,
-          lambda t: mittag_leffler(-(t**0.85), 0.85, 1.0).real, 10, caputo.ExplicitTrapezoidal, 1418, 2.25, {}, (55, 4.5)),
+          lambda t: mittag_leffler(-(t**0.85), 0.85, 1.0).real,
+          10, caputo.ExplicitTrapezoidal, 1418, 2.25, {}, (55, 4.5)),
     Rival("D", DIETHELM_TEXT, 0.5, 1.0, [0.0], diethelm, lambda t: (1.5 * t**0.25 - t**4) ** 2,
           10, caputo.ExplicitTrapezoidal, 1003, 1),
     Rival("E", BRUSSELATOR_TEXT, 0.7, 100.0, [1.2, 2.8], brusselator, None,
@@ -159,7 +160,7 @@ def compare(rival: Rival, axes: object) -> tuple[list[str], bool]:
 def from_text(rival: Rival) -> tuple[str, bool]:
     ours, theirs = best_times(partial(fdec.solve, rival.text), rival.pycaputo, rounds=7)
     return (
-        f"From its text, A takes {duration(ours)}: {theirs / ours:.1f} times faster than pycaputo (target 5).",
+        f"From its text, A takes {duration(ours)}: {theirs / ours:.1f} times faster (target 5).",
         theirs >= 5 * ours,
     )
 

@@ -9,7 +9,6 @@ import argparse
 import math
 import random
 import sys
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ import numpy as np
 
 import fdec
 from benchmarks.references import mittag_leffler
+from benchmarks.timing import table
 
 ROUNDING = 1e-14
 TARGET = 1e-12
@@ -41,7 +41,6 @@ class Result:
     error: float
     estimate: float
     method: str
-    seconds: float
 
     @property
     def is_honest(self) -> bool:
@@ -191,18 +190,22 @@ def cases(count: int, seed: int) -> Iterator[Case]:
 
 def run(case: Case, method: str = "auto") -> Result:
     """A refusal counts as a miss, with an honest estimate."""
-    began = time.perf_counter()
     try:
         solution = fdec.compile(case.text).solve_quietly(method=method)
     except fdec.FdecError as refusal:
-        return Result(case, math.inf, math.inf, f"refused: {refusal.cause}", time.perf_counter() - began)
-    seconds = time.perf_counter() - began
+        return Result(case, math.inf, math.inf, f"refused: {refusal.cause}")
     t = solution.interval[1] * FRACTIONS
     # The largest value may lie far nearer to the start than any fixed fraction of a long interval.
     t = np.concatenate([t, t[0] * 10.0 ** np.arange(-90, 0, 6), np.geomspace(t[0], t[-1], 25)[:-1]])
     expected, weight = np.array([case.answer(float(point)) for point in t]), t**-case.power
     error = (abs(solution(t) - expected) * weight).max() / (abs(expected) * weight).max()
-    return Result(case, float(error), solution.error, solution.method, seconds)
+    return Result(case, float(error), solution.error, solution.method)
+
+
+def _counts(family: str, results: list[Result]) -> list[str]:
+    reached, warned = sum(r.error <= TARGET for r in results), sum(r.estimate > TARGET for r in results)
+    dishonest, worst = sum(not r.is_honest for r in results), max(r.error for r in results)
+    return [family, *map(str, (len(results), reached, warned, dishonest)), f"{worst:.0e}"]
 
 
 def main() -> int:
@@ -221,15 +224,8 @@ def main() -> int:
                 file=sys.stderr,
             )
     groups["all"] = [result for results in groups.values() for result in results]
-    print(
-        "| Family | Problems | Error at most 1e-12 | Warned or refused | Estimate ten times too small | Largest error | Median time |"
-    )
-    print("|---|---|---|---|---|---|---|")
-    for family, results in groups.items():
-        reached, warned = sum(r.error <= TARGET for r in results), sum(r.estimate > TARGET for r in results)
-        dishonest, worst = sum(not r.is_honest for r in results), max(r.error for r in results)
-        median = 1e3 * np.median([r.seconds for r in results])
-        print(f"| {family} | {len(results)} | {reached} | {warned} | {dishonest} | {worst:.0e} | {median:.0f} ms |")
+    header = ["Family", "Problems", "Error at most 1e-12", "Warned or refused", "Estimate over ten times too small"]
+    print(table([*header, "Largest error"], [_counts(family, results) for family, results in groups.items()]))
     everything = groups["all"]
     return int(
         not all(r.is_honest for r in everything) or sum(r.error <= TARGET for r in everything) < 0.95 * len(everything)

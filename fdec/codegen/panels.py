@@ -58,7 +58,8 @@ def plan_panels(form: NormalForm) -> PanelPlan:
         for each, (equation, constants) in zip(form.leadings, rewritten, strict=True)
         if each.path.operators and each.lead == 0 and not each.is_singular
     }
-    rows = Rows([*(equation for equation, _ in rewritten), *(point.args[0] for point in points)], expander, floors)
+    roots = set(form.roots_of_zero) if form.roots_of_zero and not start.conditions and form.is_real() else set()
+    rows = Rows([*(equation for equation, _ in rewritten), *(p.args[0] for p in points)], expander, floors, roots)
     unknowns = [rows.row_for(unknown) for unknown in form.model.unknowns]
     residuals = [rows.lower(equation) for equation, _ in rewritten]
     point_rows = [rows.row_for(point.args[0]) for point in points]
@@ -97,7 +98,7 @@ def plan_panels(form: NormalForm) -> PanelPlan:
         for equation, residual in enumerate(residuals)
         for symbol in sorted(residual.free_symbols & number.keys(), key=number.__getitem__)
     }
-    radicands = _radicands(residuals, set(number), facts)
+    radicands = (*_radicands(residuals, set(number), facts), *rows.radicands)
     guess = {unknown: form.normaliser.shifted(expression) for unknown, expression in form.model.guess}
     return PanelPlan(
         tuple(rows.densities),

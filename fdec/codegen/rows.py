@@ -4,13 +4,14 @@ An operand X with highest derivative of order m is written as its first terms pl
 is split into a ladder of steps of order at most one, and every lower derivative of X is a step off some rung.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 
 import sympy as sp
 
 from fdec.codegen.leibniz import as_product, differentiated, split_product
 from fdec.errors import UnsupportedError
+from fdec.symbolic.functions import absolute
 from fdec.symbolic.nodes import DERIVATIVES, RL, TINY, Caputo, Integral, Operator, free_constants
 from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term, power_rule
 from fdec.symbolic.terms import derivative, from_powers, multiplied_out
@@ -50,10 +51,16 @@ def lowest_term(expression: sp.Expr, expander: Expander) -> sp.Expr:
 
 
 class Rows:
-    """`ties` collects the equations that define new densities. `floors` bounds the power of some densities."""
+    """`ties` collects the equations that define new densities, and `radicands` what those are roots of.
 
-    def __init__(self, expressions: list[sp.Expr], expander: Expander, floors: Mapping[sp.Expr, sp.Expr]) -> None:
-        self.expander, self.facts, self.floors = expander, expander.facts, floors
+    `floors` bounds the power of some densities, and each of `roots` becomes a density.
+    """
+
+    def __init__(
+        self, expressions: list[sp.Expr], expander: Expander, floors: Mapping[sp.Expr, sp.Expr], roots: Set[sp.Expr]
+    ) -> None:
+        self.expander, self.facts, self.floors, self.roots = expander, expander.facts, floors, roots
+        self.radicands: list[sp.Expr] = []
         self.densities: list[Density] = []
         self.steps: list[Step] = []
         self.ties: list[sp.Expr] = []
@@ -112,7 +119,17 @@ class Rows:
             return symbol
         if isinstance(node, Operator):
             return self._of_product(node) if node.operand in self._products else self._derivative(node)
+        if node in self.roots:
+            return self._root(node)
         return node.func(*map(self.lower, node.args)) if node.args else node
+
+    def _root(self, node: sp.Expr) -> sp.Symbol:
+        """Newton's method fails on sqrt(u) as u leaves zero, and does not on w with w |w| = u."""
+        self.facts.less(ZERO, node.exp)  # a guard
+        symbol, base = self._density(node, ZERO), self.lower(node.base)
+        self.ties.append(symbol * absolute(symbol) ** (1 / node.exp - 1) - base)
+        self.radicands.append(base)
+        return symbol
 
     def _of_product(self, node: Operator) -> sp.Expr:
         facts, (factor, unknown) = self.facts, self._products[node.operand]

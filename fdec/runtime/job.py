@@ -16,6 +16,7 @@ from fdec.runtime.solution import Solution
 from fdec.runtime.survey import Data, Survey
 
 METHODS = ("auto", "banded", "panels")
+USABLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -57,25 +58,24 @@ class Job:
             return self._best(survey, tol)
 
     def _best(self, survey: Survey, tol: float) -> Solution:
-        attempt = None
+        fallback = None
         try:
             attempt = self._banded(survey, tol, None, True, "because it reaches tol cheaply")
             if attempt.error <= tol:
                 return attempt
             reason = f"The banded method reaches only {attempt.error:.0e} here."
+            if attempt.error < USABLE:
+                fallback = self._wrap("banded", tol, "because the panels did no better")(self.domain, attempt.outcome)
         except (UnsupportedError, SolveError, IllPosedError) as refusal:
             # What is singular in one basis need not be so in another: the panels have the last word.
             reason = refusal.cause
         try:
             solution = self._on_panels(survey, tol, f"because {_continued(reason)}")
         except (SolveError, UnsupportedError):
-            if attempt is None or not attempt.error < 1e-3:
+            if fallback is None:
                 raise
-            solution = None
-        if attempt is None or (solution is not None and not (solution.error > tol and attempt.error < solution.error)):
-            assert solution is not None
-            return solution
-        return self._wrap("banded", tol, "because the panel method did no better")(self.domain, attempt.outcome)
+            return fallback
+        return fallback if fallback is not None and fallback.error < solution.error else solution
 
     def _without_panels(self, survey: Survey, tol: float, reason: str) -> Solution:
         if isinstance(self.banded, str):

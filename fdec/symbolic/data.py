@@ -106,8 +106,19 @@ def features_of(form: NormalForm) -> Features:
             landmarks.append(normaliser.start - normaliser.direction * constant / slope)
     leading = [split_power(each.coefficient)[2] for each in form.leadings if each.coefficient is not None]
     leading = [coefficient for coefficient in leading if coefficient.has(T)]
-    groups = (functions, kinks, denominators, leading, landmarks, opaque)
-    return Features(*(tuple(dict.fromkeys(group)) for group in groups), is_rough or bool(opaque))  # type: ignore[call-arg]
+    return Features(
+        functions=_distinct(functions),
+        kinks=_distinct(kinks),
+        denominators=_distinct(denominators),
+        leading=_distinct(leading),
+        landmarks=_distinct(landmarks),
+        opaque=_distinct(opaque),
+        is_rough=is_rough or bool(opaque),
+    )
+
+
+def _distinct(expressions: list[sp.Expr]) -> tuple[sp.Expr, ...]:
+    return tuple(dict.fromkeys(expressions))
 
 
 def _known_functions(expression: sp.Expr, unknowns: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:

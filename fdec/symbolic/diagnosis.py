@@ -89,7 +89,7 @@ def _counted(count: int) -> str:
 def too_singular(equation: Relation, node: Operator | None) -> UnmetCondition:
     if isinstance(node, Caputo):
         return UnmetCondition(
-            "No solution has this Caputo derivative: the equation and its conditions make it too singular at the start.",
+            "No solution has this Caputo derivative: the problem makes it too singular at the start.",
             "Check the right-hand side and the initial values, or use D_RL.",
             equation.place,
         )

@@ -11,15 +11,15 @@ from fdec.runtime.domain import Domain
 from fdec.runtime.supplied import leading_power, supplied
 from fdec.symbolic.diagnosis import SurplusCondition, UnmetCondition
 from fdec.symbolic.facts import Facts
-from fdec.symbolic.functions import evaluate
+from fdec.symbolic.functions import conj, evaluate
 from fdec.symbolic.leading import Leading, leading_terms
 from fdec.symbolic.model import Model, Relation
 from fdec.symbolic.nodes import RL, SUPPLIED_SLOPES, TINY, At, Bare, Caputo, Operator
 from fdec.symbolic.normalise import Normaliser
 from fdec.symbolic.reading import exact_number
-from fdec.symbolic.series import ZERO
+from fdec.symbolic.series import ZERO, Expander
 from fdec.symbolic.start import Start, analyse_start
-from fdec.symbolic.terms import is_linear, split_power
+from fdec.symbolic.terms import holds, is_linear, split_power
 
 _READ_AS = {RL: "D is read as the Riemann-Liouville (RL) derivative", Caputo: "D is read as the Caputo derivative"}
 
@@ -41,6 +41,7 @@ class NormalForm:
     kind: str
     supplied_powers: Mapping[sp.Symbol, sp.Expr]
     notes: tuple[str, ...]
+    roots_of_zero: tuple[sp.Expr, ...]  # powers between 0 and 1 of unknown expressions that start from zero
     checks: tuple[tuple[Relation, FdecError], ...] = ()
 
     @property
@@ -56,6 +57,15 @@ class NormalForm:
         """The equations, and what the remaining conditions evaluate."""
         points = [point.args[0] for each in self.start.conditions for point in each.expression.atoms(At)]
         return [*(leading.equation.expression for leading in self.leadings), *points]
+
+    def is_real(self) -> bool:
+        """A yes holds the parameters to it, by guards."""
+        model = self.model
+        whole = sp.Tuple(*(each.expression for each in (*model.equations, *model.conditions)))
+        symbols = whole.free_symbols & {parameter.symbol for parameter in model.parameters}
+        if model.supplied or whole.has(sp.I) or any(p.base.is_negative for p in whole.atoms(sp.Pow) if p.is_number):
+            return False
+        return all(self.facts.cancels([conj(symbol), -symbol]) for symbol in sorted(symbols, key=str))
 
 
 def parameter_values(model: Model, given: Mapping[str, Any]) -> dict[sp.Symbol, Any]:
@@ -179,8 +189,27 @@ def _analysed(normaliser: Normaliser, domain: Domain, notes: tuple[str, ...]) ->
     )
     if start.conditions and not linear:
         notes += ("A nonlinear boundary-value problem may have other solutions, which a `guess:` line can select.",)
+    roots = () if linear else _roots_of_zero(equations, Expander(facts, start.series))
+    if roots:
+        notes += ("An unknown starts from zero under a root, so the problem may have other solutions too.",)
     kind = "caputo" if any(equation.expression.has(Caputo) for equation in equations) else model.derivative or "rl"
-    return NormalForm(model, normaliser, tuple(leadings), start, linear, kind, normaliser.supplied, model.notes + notes)
+    return NormalForm(
+        model, normaliser, tuple(leadings), start, linear, kind, normaliser.supplied, model.notes + notes, roots
+    )
+
+
+def _roots_of_zero(equations: list[Relation], expander: Expander) -> tuple[sp.Expr, ...]:
+    facts = expander.facts
+    return tuple(
+        node
+        for equation in equations
+        for node in equation.expression.atoms(sp.Pow)
+        if holds(node.base, expander.unknowns.keys())
+        and expander.is_constant(node.exp)
+        and facts.value(node.exp).imag == 0
+        and 0 < facts.value(node.exp) < 1
+        and facts.compare(expander.expand(node.base, TINY).lead, ZERO) > 0
+    )
 
 
 def _is_linear_condition(expression: sp.Expr, start: Start, unknowns: frozenset[sp.Symbol]) -> bool:

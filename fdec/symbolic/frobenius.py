@@ -86,7 +86,7 @@ class Frobenius:
         slope = derivative(response, _TRIAL)
         refusing = [node for coefficient, node in trial.constraints if coefficient.has(_TRIAL)]
         if refusing or self._among(power, leading.free_powers):
-            self.constraints.append((size, leading.equation, refusing[0] if refusing else None))
+            self.constraints.append((size, leading.equation, [*refusing, *leading.path.operators, None][0]))
             self._barred[unknown].append(power)
         elif not slope.has(_TRIAL) and not facts.is_zero(slope):
             self._set(

@@ -96,7 +96,7 @@ def _leading(
         raise UnsupportedError("The terms of highest order cancel.", "Write the equation without them.", equation.place)
     if coefficient is not None and not known.is_constant(coefficient) and not known.leading(coefficient).terms:
         raise UnsupportedError(
-            "The problem is singular: the coefficient of its highest-order term is zero at the start, or has no power there.",
+            "The problem is singular: the coefficient of its highest-order term vanishes near the start.",
             "Start the interval elsewhere.",
             equation.place,
         )

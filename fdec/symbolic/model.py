@@ -45,3 +45,4 @@ class Model:
     exact: tuple[tuple[sp.Symbol, sp.Expr], ...]
     guess: tuple[tuple[sp.Symbol, sp.Expr], ...]
     notes: tuple[str, ...]
+    terminals: tuple[sp.Expr, ...] = ()  # limits that operators state, each of which is the start

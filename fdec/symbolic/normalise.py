@@ -12,7 +12,7 @@ from fdec.errors import IllPosedError, UnsupportedError
 from fdec.symbolic import functions as fn
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.model import Model, Relation
-from fdec.symbolic.nodes import RL, TINY, At, Bare, Caputo, Integral, Operator, Ordinary, Supplied, T
+from fdec.symbolic.nodes import DERIVATIVES, RL, TINY, At, Bare, Caputo, Integral, Operator, Ordinary, Supplied, T
 from fdec.symbolic.series import ZERO, Expander, power_rule
 from fdec.symbolic.terms import (
     SWITCHES,
@@ -39,6 +39,8 @@ class Normaliser:
         self.direction = 1 if model.side == "left" else -1
         self.start, self.end = model.interval[:: self.direction]
         self.known = Expander(facts, {})
+        for terminal in model.terminals:
+            facts.cancels([terminal, -self.start])  # a guard: a parameter must not move the start away from it
 
     def equation(self, equation: Relation) -> Relation:
         expression = equation.expression
@@ -164,24 +166,15 @@ class Normaliser:
     def _without_zero_terms(self, expression: sp.Expr) -> sp.Expr:
         """A parameter that is zero may remove the highest derivative, and so change the kind of problem."""
         atoms = atoms_of(expression, self.unknowns)
-        for atom, slope in slopes_of(expression, [a for a in atoms if not isinstance(a, Integral)]).items():
-            constant = split_power(slope, self.unknowns)[0]
-            outranked = any(
-                self.rank(other) > self.rank(atom) and holds(other, atom.free_symbols & self.unknowns)
-                for other in atoms
-            )
-            if (
-                slope != 0
-                and not outranked
-                and len(self.unknowns & atom.free_symbols) == 1
-                and self._is_own(atom)
-                and self.facts.cancels([constant])
-            ):
+        for atom, slope in slopes_of(expression, atoms).items():
+            # In a system, an unknown under no derivative is mostly there as a coupling, which may well be zero.
+            if slope == 0 or not (isinstance(atom, DERIVATIVES) or len(self.unknowns) == 1):
+                continue
+            held = atom.free_symbols & self.unknowns
+            is_highest = not any(self.rank(other) > self.rank(atom) and holds(other, held) for other in atoms)
+            if is_highest and self.facts.cancels([split_power(slope, self.unknowns)[0]]):
                 return self._without_zero_terms(_outside_operators(expression, atom))
         return expression
-
-    def _is_own(self, atom: sp.Expr) -> bool:
-        return isinstance(atom, Operator) or len(self.unknowns) == 1
 
     def rank(self, atom: sp.Expr) -> float:
         if not isinstance(atom, Operator):

@@ -11,7 +11,7 @@ from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.mesh import Panel, Segment, graded, shortest_at
 from fdec.runtime.panels.piecewise import Grid, Piecewise
 from fdec.runtime.panels.sweeper import SINGULAR, Step, Sweeper
-from fdec.runtime.panels.trajectory import TAIL, Trajectory, hidden_jump, missed_feature
+from fdec.runtime.panels.trajectory import Trajectory, hidden_jump, missed_feature
 from fdec.runtime.progress import Progress
 from fdec.runtime.survey import Survey
 
@@ -25,14 +25,13 @@ def solve_boundary(
     """Solves, splits the panels that are not resolved, and solves again."""
     mesh = [part for segment in segments for part in graded(Panel(segment, 0.0, 0.0, segment.length), 2)]
     step: Step | None = None
-    parents: dict[Panel, tuple[Panel, float]] = {}
     failures = 0
     with Progress(MOST_ROUNDS, "refining") as progress:
         for round_number in range(MOST_ROUNDS):
             progress.advance_to(round_number)
             sweeper = Sweeper(collocation, integrator, mesh)
             guesses = [_moved(step.trajectory, sweeper, integrator)] if step else []
-            attempts = (sweeper.converge(guess, 1e-8) for guess in [*guesses, *_first_guesses(sweeper)])
+            attempts = (sweeper.converge(guess) for guess in [*guesses, *_first_guesses(sweeper)])
             step = next(filter(None, attempts), None)
             if step is None:
                 failures += 1
@@ -40,10 +39,9 @@ def solve_boundary(
                     break
                 mesh = [part for panel in mesh for part in _split(panel, integrator)]
                 continue
-            refined = _refined(sweeper, step, survey, tolerance, parents, integrator)
+            refined = _refined(sweeper, step, survey, tolerance, integrator)
             if len(refined) == len(mesh) or round_number == MOST_ROUNDS - 1:
-                polished = None if collocation.system.linear else sweeper.converge(step.trajectory, 1e-13)
-                return _accepted(polished or step, sweeper)
+                return _accepted(step, sweeper)
             if len(refined) * collocation.layout.densities > MOST_PANELS:
                 raise UnsupportedError(
                     f"The boundary-value problem needs more than {len(mesh)} panels, and the limit is "
@@ -63,7 +61,7 @@ def replay_boundary(collocation: Collocation, integrator: Integrator, model: Tra
     sweeper = Sweeper(collocation, integrator, model.mesh)
     guess = _moved(model, sweeper, integrator)
     # From zero, a linear problem's rounding errors owe nothing to those of the first solve.
-    step = sweeper.converge(replace(guess, values=0 * guess.values) if collocation.system.linear else guess, 1e-13)
+    step = sweeper.converge(replace(guess, values=0 * guess.values) if collocation.system.linear else guess)
     return step.trajectory if step else replace(guess, values=guess.values[:0])
 
 
@@ -121,47 +119,27 @@ def _moved(trajectory: Trajectory, sweeper: Sweeper, integrator: Integrator) -> 
     return Trajectory(sweeper.mesh, sweeper.rule, values, trajectory.mixture)
 
 
-def _refined(
-    sweeper: Sweeper,
-    step: Step,
-    survey: Survey,
-    tolerance: float,
-    parents: dict[Panel, tuple[Panel, float]],
-    integrator: Integrator,
-) -> list[Panel]:
-    """`parents` maps each half of a split panel to its twin and the error that they had together."""
+def _refined(sweeper: Sweeper, step: Step, survey: Survey, tolerance: float, integrator: Integrator) -> list[Panel]:
+    """The solution has to be resolved, and less strictly the responses to its conditions, which show a resonance."""
     layout, mesh, values = sweeper.layout, sweeper.mesh, step.trajectory.values
     functions = np.concatenate([values[None], step.responses])
-    sizes = sweeper.sizes(functions)
-    # A row that is all rounding noise, such as the slope of a constant, is judged by its neighbours.
-    sizes = np.maximum(sizes, 1e-6 * sizes.max(axis=1, keepdims=True))
-    tails = abs((functions / sweeper.powers)[:, :, layout.watched] @ sweeper.rule.to_chebyshev[:, -TAIL:]).max(axis=3)
-    relative = (tails / sizes[:, None, :]).max(axis=2)
-    relative[1:] /= 100
-    errors = dict(zip(mesh, relative.max(axis=0), strict=True))
+    sizes, tails = sweeper.sizes(functions)[:, None, :], sweeper.tails(functions)
+    allowed = tolerance * sizes
+    allowed[1:] *= 100
+    if ((allowed < tails) & (tails < 1e-6 * sizes)).any() or (sizes < 1e-6 * sizes.max(axis=2, keepdims=True)).any():
+        allowed = np.maximum(allowed, 4 * sweeper.noise(step).max(axis=1, keepdims=True))
     wanted = set()
     for index, (panel, frame) in enumerate(zip(mesh, sweeper.frames, strict=True)):
-        error = errors[panel]
-        twin, before = parents.get(panel, (panel, math.inf))
-        is_noise = before < 1e-9 and min(error, errors.get(twin, 0.0)) > before / 20
-        unresolved = error > tolerance and not is_noise
+        unresolved = (tails[:, index] > allowed[:, 0]).any()
         if not unresolved and sweeper.collocation.system.rough and panel.offset:
-            unresolved = (
-                hidden_jump(frame, values[index], values[index - 1])[layout.watched] > 10 * tolerance * sizes[0]
-            ).any()
+            unresolved = (hidden_jump(frame, values[index], values[index - 1])[layout.watched] > allowed[0, 0]).any()
         if not unresolved and len(survey.probes):
             unresolved = missed_feature(survey, panel, frame, sweeper.times[index], tolerance) is not None
         if unresolved and panel.length > 2 * shortest_at(panel.segment, panel.offset, integrator.span):
             wanted.add(panel)
     # An unresolved boundary layer spoils every panel, so the ends go first.
     wanted = {panel for panel in wanted if _is_end(panel)} or wanted
-    refined = []
-    for panel in mesh:
-        parts = _split(panel, integrator) if panel in wanted else [panel]
-        if len(parts) == 2:
-            parents[parts[0]], parents[parts[1]] = (parts[1], errors[panel]), (parts[0], errors[panel])
-        refined += parts
-    return refined
+    return [part for panel in mesh for part in (_split(panel, integrator) if panel in wanted else [panel])]
 
 
 def _is_end(panel: Panel) -> bool:

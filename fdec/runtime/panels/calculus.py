@@ -33,9 +33,9 @@ class Function:
         lowest = min([0.0, self.piecewise.weight, *(power for _, power in self.powers)])
         return lowest if lowest < -SAME else 0.0
 
-    def power_values(self, t: Array) -> "Array | float":
+    def power_values(self, t: Array) -> Array:
         with np.errstate(all="ignore"):
-            return sum(coefficient * t**power for coefficient, power in self.powers)
+            return sum((coefficient * t**power for coefficient, power in self.powers), np.zeros_like(t))
 
     def differintegral(self, order: float, dropped: tuple[float, ...] = ()) -> "Function":
         """The RL derivative, or for a negative order the integral, once the powers `dropped` are taken away."""

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
+from fdec.errors import IllPosedError
 from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array, scatter
 from fdec.runtime.panels.integrator import Frame
+from fdec.runtime.panels.mesh import Segment
 from fdec.runtime.panels.system import Layout, System
 
 Solver = Callable[[Array], Array]
@@ -52,6 +54,11 @@ class Collocation:
         if system.conditions:
             sample += system.conditions.residuals(np.full(layout.constants + len(system.conditions.points), 0.73))
         sample += [guess(np.full(1, 0.37 * span)) for guess in system.guess.values()]
+        if not all(np.isfinite(item).all() for item in [*sample * system.linear, layout.own.coefficients]):
+            raise IllPosedError(
+                "A coefficient or a condition is not a finite number.",
+                "Check the parameters for a division by zero, an overflow, or a root of a negative number.",
+            )
         is_complex = any(np.iscomplexobj(item) for item in [*sample, layout.own.coefficients])
         self.dtype = complex if is_complex else float
         self._factor, self._substitute = (
@@ -150,7 +157,7 @@ class Collocation:
         """How much the panel magnifies a change in its densities, and so its own rounding errors."""
         return float(abs(solved.solve(self._into_equations @ (solved.slopes * self._on_densities[:, None]))).max())
 
-    def noise(self, frame: Frame, t: Array, base: Array, solved: Solved) -> Array:
+    def noise(self, segment: Segment, frame: Frame, t: Array, base: Array, solved: Solved) -> Array:
         """Samples of what rounding adds to the rows. Sixth differences, over tiny steps, leave only the noise of F."""
         gaps = np.diff(frame.steps, prepend=0.0)
         back = np.arange(7.0)[:, None]
@@ -158,7 +165,7 @@ class Collocation:
         times = t - back * np.where(t - 6 * spacing > t[0] / 2, spacing, -spacing)
         times[:, 0] = t[0] + back[:, 0] * spacing[0]
         values = solved.values[:, None, :] * (1 + 3e-9 * back)
-        residuals = self.residuals(times.ravel(), values.reshape(len(values), -1))
+        residuals = self.residuals(times.ravel().clip(segment.first, segment.last), values.reshape(len(values), -1))
         level = np.nan_to_num(abs(_SIXTH_DIFFERENCE @ residuals.reshape(-1, 7, len(t))))
         # A kink between two of these times is no noise, and shows at one node alone.
         beside = np.concatenate([level[:, 1:2], level, level[:, -2:-1]], axis=1)

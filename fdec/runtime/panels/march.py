@@ -187,7 +187,7 @@ class March:
         if excess > 1:
             flat = (tails > allowed) & (tails > 0.02 * middles)
             if flat.any():
-                samples = (self.collocation.noise(frame, t, base, solved) * weights)[:, watched]
+                samples = (self.collocation.noise(panel.segment, frame, t, base, solved) * weights)[:, watched]
                 noise = 6 * np.nan_to_num(abs(samples @ self.rule.to_chebyshev[:, -TAIL:]).max(axis=(0, 2)))
                 allowed = np.maximum(allowed, noise)
                 excess = (tails / allowed).max()
@@ -213,8 +213,9 @@ class March:
         if self.collocation.system.radicands:
             radicands = self.collocation.radicands(frame.times(panel), values)
             self.largest_radicands = np.maximum(self.largest_radicands, abs(radicands).max(axis=1))
-            slack = 0.0 if self.foreseen is None else self.tolerance * self.foreseen.max()
-            if (radicands.min(axis=1) < -NEGLIGIBLE * self.largest_radicands - slack).any():
+            if self.foreseen is not None:
+                self.largest_radicands = np.maximum(self.largest_radicands, self.foreseen.max())
+            if (radicands.min(axis=1) < -NEGLIGIBLE * self.largest_radicands).any():
                 raise Stalled("negative", self._trajectory())
         self.mesh.append(panel)
         self.values.append(values)

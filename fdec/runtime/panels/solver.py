@@ -129,15 +129,14 @@ class _Run:
             return _Checked(trajectory, functions, witnesses, errors, False)
         grid = rows[0].piecewise.grid
         grows = hidden_growth(self.collocation, grid.times, trajectory.values, SEEN_GROWTH / grid.columns[4])
-        return _Checked(trajectory, functions, witnesses, np.maximum(errors, grows.cumsum() > 0), grows.any())
+        return _Checked(trajectory, functions, witnesses, np.maximum(errors, grows.cumsum() > 0), bool(grows.any()))
 
     def outcome(self, checked: _Checked, domain: Domain) -> Outcome:
         mesh, errors = checked.trajectory.mesh, checked.errors.max(axis=0)
         curves = tuple(map(partial(PanelCurve, domain), checked.functions, checked.witnesses, checked.errors))
         summary = f"{len(mesh)} panel{'s' * (len(mesh) > 1)} of {NODES} nodes"
-        reason = (
-            shortfall(mesh, errors, domain, self.tol, not self.system.conditions) if errors.max() > self.tol else ""
-        )
+        is_short = errors.max() > self.tol
+        reason = shortfall(mesh, errors, domain, self.tol, not self.system.conditions) if is_short else ""
         sparsity = partial(_sparsity, len(mesh), self.system.pattern, self.layout.roots, self.layout.depths)
         return Outcome(curves, len(mesh), summary, reason, sparsity)
 

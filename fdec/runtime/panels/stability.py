@@ -46,7 +46,7 @@ def hidden_growth(collocation: Collocation, times: Array, values: Array, rates: 
                 continue
         tested = index
         grows[index] = _roots_beyond(collocation, slopes[index] * rates[index] ** -depths, depths, reach[index]) > 0
-    return grows.reshape(times.shape).any(axis=1)
+    return np.asarray(grows.reshape(times.shape).any(axis=1))
 
 
 def _roots_beyond(collocation: Collocation, slopes: Array, depths: Array, reach: float) -> int:

@@ -5,6 +5,7 @@ On each panel a QR factorisation makes that basis orthonormal again over all pan
 Conte's method, so growing modes cannot swamp the rest. The conditions then pick one member of the family.
 """
 
+import copy
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
-from fdec.runtime.numbers import Array
+from fdec.runtime.numbers import EPS, Array, scatter
 from fdec.runtime.panels.collocation import TINY, Collocation
 from fdec.runtime.panels.integrator import Frame, Integrator
 from fdec.runtime.panels.mesh import Panel
-from fdec.runtime.panels.trajectory import Trajectory
+from fdec.runtime.panels.trajectory import TAIL, Trajectory
 
 MOST_ITERATIONS = 50
 SINGULAR = 1e12
@@ -50,6 +51,18 @@ class Sweeper:
     def sizes(self, values: Array) -> Array:
         """The largest value of each watched row."""
         return np.maximum(abs(values / self.powers).max(axis=(-3, -1))[..., self.layout.watched], TINY)
+
+    def tails(self, values: Array) -> Array:
+        """The largest of the last Chebyshev coefficients, by panel and watched row."""
+        return abs((values / self.powers)[..., self.layout.watched, :] @ self.rule.to_chebyshev[:, -TAIL:]).max(axis=-1)
+
+    def noise(self, step: Step) -> Array:
+        """The tails that rounding alone gives the solution and the responses, from a step at times an ulp earlier."""
+        shaken = copy.copy(self)
+        shaken.times = self.times * (1 - EPS * (scatter(self.times.size).reshape(self.times.shape) > 0))
+        again = shaken.step(step.trajectory) or step
+        changes = [again.trajectory.values[None] - step.trajectory.values, again.responses - step.responses]
+        return self.tails(np.concatenate(changes))
 
     def step(self, current: Trajectory, straight: bool = False) -> Step | None:
         """With `straight`, the equations are replaced by "the densities are zero", to give a first guess."""
@@ -139,7 +152,7 @@ class Sweeper:
         weights = self.rule.interpolation(np.array([fraction ** (1 / self.frames[index].stretch)]))[0]
         return index, weights if index else weights * t ** self.layout.weights[row] / self.powers[0, row]
 
-    def converge(self, current: Trajectory, accuracy: float) -> Step | None:
+    def converge(self, current: Trajectory) -> Step | None:
         """Damped Newton: a step is halved until the one after it is shorter."""
         step = self.step(current)
         if self.collocation.system.linear:
@@ -152,7 +165,7 @@ class Sweeper:
             scale = np.maximum(self.sizes(target.values), self.sizes(current.values))
             scale = np.maximum(scale, 1e-8 * scale.max())
             length = (self.sizes(target.values - current.values) / scale).max()
-            if length <= accuracy:
+            if length <= 1e-13:
                 return step
             trial = replace(
                 current,

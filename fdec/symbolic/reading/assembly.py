@@ -71,6 +71,7 @@ def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = 
         exact=tuple(exact.items()),
         guess=tuple(guessed.items()),
         notes=tuple(scope.notes),
+        terminals=tuple(terminal.point for terminal in scope.terminals if terminal.point is not None),
     )
 
 

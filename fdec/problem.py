@@ -83,12 +83,9 @@ class Problem:
 
     def exact(self, x: ArrayLike, params: Params = None) -> dict[str, Array]:
         """The values of the `exact:` lines, by unknown."""
-        from fdec.symbolic.form import parameter_values
-        from fdec.symbolic.functions import evaluate
+        from fdec.symbolic.form import exact_values
 
-        model, points = self._planned().form.model, np.asarray(x, float)
-        values = {**parameter_values(model, self._params | self._checked(params)), model.variable: points}
-        return {unknown.name: evaluate(formula, values) + np.zeros_like(points) for unknown, formula in model.exact}
+        return exact_values(self._planned().form.model, self._params | self._checked(params), np.asarray(x, float))
 
     def __repr__(self) -> str:
         return f"fdec.compile({self.text!r})"

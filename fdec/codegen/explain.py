@@ -13,7 +13,7 @@ from fdec.codegen.printer import SUM, Notation
 from fdec.errors import FdecError
 from fdec.runtime import banded
 from fdec.runtime.job import Job
-from fdec.runtime.numbers import as_fraction
+from fdec.runtime.numbers import as_fraction, is_whole
 from fdec.runtime.survey import Survey
 from fdec.symbolic import functions as fn
 from fdec.symbolic.data import Part, powers_in
@@ -116,6 +116,8 @@ def _banded(plan: BandedPlan | str, job: Job, survey: Survey, form: NormalForm, 
     if survey.kinks:
         yield "not available", "The data have a jump or a kink."
         return
+    if form.model.variable.name != "t" or notation(T) != "t":
+        yield "distance", f"in the spaces, t stands for {notation(T)}"
     try:
         with np.errstate(all="ignore"):
             yield from banded.describe(job.banded(), job.domain, survey.probes).items()
@@ -126,7 +128,8 @@ def _banded(plan: BandedPlan | str, job: Job, survey: Survey, form: NormalForm, 
 def _split(parts: tuple[Part, ...], form: NormalForm, notation: Notation) -> list[str]:
     """The paper's r and s where the only root is a square root, and otherwise a line for each power."""
     exponents = [exponent for part in parts for exponent in (part.power, *part.roots)]
-    if not all((2 * exponent).is_Integer for exponent in exponents):
+    exponents += [node.order for expression in form.expressions for node in expression.atoms(Operator)]
+    if not all(is_whole(2 * form.facts.value(exponent).real) for exponent in exponents):
         hidden = ", split further by residues of its powers"
         return [
             f"{notation(T**part.power)} times {notation(part.function)}{hidden * bool(part.roots)}" for part in parts

@@ -35,6 +35,10 @@ def leading_power(name: str, function: Function, domain: Domain) -> float:
     with np.errstate(all="ignore"):
         near, far = abs(_called(name, function, points))
         power = np.log(near / far) / np.log(np.divide(*domain.distance(points)))
+        if not np.array_equal(abs(_called(name, function, points)), [near, far], equal_nan=True):
+            raise ArgumentError(
+                f"The function given for {name} is not repeatable.", "Draw any random numbers beforehand."
+            )
     if not -10 < power < -1e-3:
         return 0.0
     for denominator in range(1, LARGEST_DENOMINATOR + 1):
@@ -44,11 +48,15 @@ def leading_power(name: str, function: Function, domain: Domain) -> float:
 
 
 def _called(name: str, function: Function, points: Array) -> Array:
-    remedy = "Give a function that takes a numpy array and returns an array of the same shape; np.vectorize makes one."
+    remedy = (
+        "Give a function that is defined on the whole interval, and that maps a numpy array to one of the same "
+        "shape, as np.vectorize makes."
+    )
     if not callable(function):
         raise ArgumentError(f"The parameter {name} has to be a function.", remedy)
     try:
         values = np.asarray(function(points))
         return np.broadcast_to(values.astype(complex if values.dtype.kind == "c" else float), points.shape)
     except (TypeError, ValueError) as error:
-        raise ArgumentError(f"The function given for {name} failed on an array: {error}.", remedy) from error
+        cause = f"The function given for {name} failed on an array of points: {str(error).rstrip('.')}."
+        raise ArgumentError(cause, remedy) from error

@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from fdec.errors import FdecError, IllPosedError, UnsupportedError
 from fdec.runtime.domain import Domain
+from fdec.runtime.numbers import Array
 from fdec.runtime.supplied import leading_power, supplied
 from fdec.symbolic.diagnosis import SurplusCondition, UnmetCondition
 from fdec.symbolic.facts import Facts
@@ -19,7 +21,7 @@ from fdec.symbolic.normalise import Normaliser
 from fdec.symbolic.reading import exact_number
 from fdec.symbolic.series import ZERO, Expander
 from fdec.symbolic.start import Start, analyse_start
-from fdec.symbolic.terms import holds, is_linear, split_power
+from fdec.symbolic.terms import holds, is_linear, split_power, switched_off
 
 _READ_AS = {RL: "D is read as the Riemann-Liouville (RL) derivative", Caputo: "D is read as the Caputo derivative"}
 
@@ -74,6 +76,14 @@ def parameter_values(model: Model, given: Mapping[str, Any]) -> dict[sp.Symbol, 
         symbol = parameter.symbol
         values[symbol] = given[symbol.name] if symbol.name in given else evaluate(parameter.definition, values)
     return values
+
+
+def exact_values(model: Model, given: Mapping[str, Any], points: Array) -> dict[str, Array]:
+    values = {**parameter_values(model, given), model.variable: points}
+    formulae = {
+        unknown.name: formula.replace(lambda node: node.is_Mul, switched_off) for unknown, formula in model.exact
+    }
+    return {name: evaluate(formula, values) + np.zeros_like(points) for name, formula in formulae.items()}
 
 
 def normal_form(model: Model, params: Mapping[str, Any]) -> NormalForm:
@@ -141,17 +151,19 @@ def _read_bare_derivatives(model: Model, params: Mapping[str, Any], trusts_funct
         if not all(facts.value(order) == 1 for order in orders):
             return under_rl
         reason = "which at order one is the ordinary derivative"
-    except UnmetCondition as unmet:
+    except (UnmetCondition, UnsupportedError) as unmet:
         failure, reason = unmet, "since under the other kind no solution meets the conditions"
     try:
         under_caputo = reading(Facts(values, trusts_functions), Caputo, f"{_READ_AS[Caputo]}, {reason}.")
     except IllPosedError as error:
         if failure is None:
             return under_rl
-        if failure.cause == error.cause:
+        if failure.cause == error.cause or isinstance(failure, UnsupportedError):
             raise failure from None
         cause = f"{error.cause} (D is read here as Caputo, since the conditions cannot be met under RL.)"
         raise type(error)(cause, error.remedy, error.place) from None
+    if isinstance(failure, UnsupportedError) and not _readings_agree(under_caputo):
+        raise failure
     # Parameters may change which reading applies, unless wherever both can be met they have the same solution.
     if _readings_agree(under_caputo):
         return under_caputo

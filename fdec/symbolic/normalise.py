@@ -25,6 +25,7 @@ from fdec.symbolic.terms import (
     multiplied_out,
     slopes_of,
     split_power,
+    switched_off,
 )
 
 MOST_SYMBOLIC_DERIVATIVES = 4
@@ -66,6 +67,8 @@ class Normaliser:
             return At(self.shifted(node.args[0]), self._distance(node.args[1]))
         if isinstance(node, Operator):
             return self._operator(node)
+        if node.is_Mul and node.has(fn.step):
+            node = switched_off(node)
         arguments = [self.shifted(argument) for argument in node.args]
         if isinstance(node, Supplied):
             distance = self.direction * (arguments[1] - self.start)

@@ -163,7 +163,7 @@ class Expander:
         first = self.leading(base)
         if not first.terms:
             # An unknown of which nothing is known is taken not to vanish; the solver finds out if it does.
-            return self.collect([], first.rest * exponent if rises else -TINY * (first.rest != 0), below)
+            return self.collect([], first.rest * exponent if rises else ZERO, below)
         lead, coefficient = first.terms[0]
         depth = below - lead * exponent
         if not facts.less(ZERO, depth):

@@ -61,8 +61,9 @@ def analyse_start(
             raise
         try:
             return _Analysis(leadings, conditions, wider, facts, ends).run()
-        except (UnmetCondition, UnsupportedError):
-            raise unmet from None
+        except (UnmetCondition, UnsupportedError) as second:
+            is_the_equation = any(second.place == leading.equation.place for leading in leadings)
+            raise (second if is_the_equation and isinstance(second, UnmetCondition) else unmet) from None
 
 
 class _Analysis:

@@ -123,6 +123,21 @@ def multiplied_out(expression: sp.Expr) -> list[sp.Expr]:
     return terms
 
 
+def switched_off(product: sp.Expr) -> sp.Expr:
+    """step(g) g^p as step(g) |g|^p, which is zero where g is negative, and not 0 times an undefined root."""
+    for switch in (factor for factor in product.args if isinstance(factor, fn.step)):
+        primitive = switch.args[0].as_content_primitive()[1]
+        roots = [node for node in product.atoms(sp.Pow) if not node.exp.is_Integer and not node.has(Operator)]
+        inside = {node for operator in product.atoms(Operator) for node in operator.atoms(sp.Pow)}
+        changed = {
+            node: fn.power(fn.absolute(node.base), node.exp)
+            for node in roots
+            if node not in inside and node.base.as_content_primitive()[1] == primitive
+        }
+        product = product.xreplace(changed)
+    return product
+
+
 def as_powers(expression: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]] | None:
     """A known expression as (exponent, coefficient) pairs, if it is a sum of powers of t."""
     parts = [split_power(term) for term in multiplied_out(expression)]

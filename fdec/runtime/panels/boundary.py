@@ -52,7 +52,7 @@ def solve_boundary(
     left, right = survey.domain.left, survey.domain.right
     raise SolveError(
         f"Newton's method did not converge for the boundary-value problem on [{left:g}, {right:g}].",
-        "It may have no solution. If it has, give a starting guess, such as `guess: u = 1 - t`, or a better one.",
+        "It may have no solution. If it has, give a `guess:` line with a formula for each unknown, or a better one.",
     )
 
 
@@ -124,15 +124,16 @@ def _refined(sweeper: Sweeper, step: Step, survey: Survey, tolerance: float, int
     layout, mesh, values = sweeper.layout, sweeper.mesh, step.trajectory.values
     functions = np.concatenate([values[None], step.responses])
     sizes, tails = sweeper.sizes(functions)[:, None, :], sweeper.tails(functions)
-    allowed = tolerance * sizes
-    allowed[1:] *= 100
+    # A row may be zero but for rounding, and no Newton step refines that in the responses.
+    allowed = tolerance * np.maximum(sizes, 1e-12 * sizes.max(axis=2, keepdims=True))
+    allowed[1:] = 100 * tolerance * np.maximum(sizes, 1e-3 * sizes.max(axis=2, keepdims=True))[1:]
     if ((allowed < tails) & (tails < 1e-6 * sizes)).any() or (sizes < 1e-6 * sizes.max(axis=2, keepdims=True)).any():
         allowed = np.maximum(allowed, 4 * sweeper.noise(step).max(axis=1, keepdims=True))
     wanted = set()
     for index, (panel, frame) in enumerate(zip(mesh, sweeper.frames, strict=True)):
-        unresolved = (tails[:, index] > allowed[:, 0]).any()
+        unresolved = bool((tails[:, index] > allowed[:, 0]).any())
         if not unresolved and sweeper.collocation.system.rough and panel.offset:
-            unresolved = (hidden_jump(frame, values[index], values[index - 1])[layout.watched] > allowed[0, 0]).any()
+            unresolved = any(hidden_jump(frame, values[index], values[index - 1])[layout.watched] > allowed[0, 0])
         if not unresolved and len(survey.probes):
             unresolved = missed_feature(survey, panel, frame, sweeper.times[index], tolerance) is not None
         if unresolved and panel.length > 2 * shortest_at(panel.segment, panel.offset, integrator.span):

@@ -161,7 +161,8 @@ class Collocation:
         """Samples of what rounding adds to the rows. Sixth differences, over tiny steps, leave only the noise of F."""
         gaps = np.diff(frame.steps, prepend=0.0)
         back = np.arange(7.0)[:, None]
-        spacing = np.maximum(1e-3 * gaps, 0.7 * EPS * (t + self._coarseness))
+        ulps = EPS * (t + self._coarseness)
+        spacing = np.clip(1e-3 * gaps, 0.7 * ulps, 1618 * ulps)
         times = t - back * np.where(t - 6 * spacing > t[0] / 2, spacing, -spacing)
         times[:, 0] = t[0] + back[:, 0] * spacing[0]
         values = solved.values[:, None, :] * (1 + 3e-9 * back)

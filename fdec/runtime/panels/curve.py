@@ -113,7 +113,7 @@ def measure(function: Function, witness: Function, is_logarithmic: bool = False)
 
 def largest(errors: Array, sizes: Array) -> float:
     """Values that may be all error say nothing of how large the true solution is."""
-    return float(max((sizes - errors).max(), 0) or sizes.max())
+    return float(max((sizes - errors).max(), 0))
 
 
 def relative(errors: Array, size: "float | Array") -> Array:

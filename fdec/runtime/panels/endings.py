@@ -47,13 +47,13 @@ def failure(stalled: Stalled, domain: Domain, unknowns: list[int], limit: int) -
     cause, remedy = _ENDINGS[stalled.cause]
     error = SolveError(cause.format(where=where, limit=limit), remedy)
     is_singular = stalled.cause in ("newton", "singular")
-    if (is_singular or stalled.cause == "overflow") and _blows_up(stalled.trajectory, unknowns, reached):
+    if (is_singular or stalled.cause == "overflow") and blows_up(stalled.trajectory, unknowns, reached):
         error, is_singular = BlowUpError(f"The solution blows up at {where}.", "End the interval before then."), True
     error.time = float(domain.position(reached))
     return error, sum(panel.begin + panel.length <= reached * (1 - MARGIN * is_singular) for panel in mesh)
 
 
-def _blows_up(trajectory: Trajectory, unknowns: list[int], reached: float) -> bool:
+def blows_up(trajectory: Trajectory, unknowns: list[int], reached: float) -> bool:
     """Whether some unknown gains as much over the last decades before the end as over those before them."""
     if len(trajectory.mesh) < 10 or trajectory.mesh[-1].length > 1e-10 * reached:
         return False
@@ -80,9 +80,9 @@ def shortfall(mesh: list[Panel], errors: Array, domain: Domain, tol: float, is_m
     if worst > 1e-6:
         cause = "Nearby solutions move apart, as in a chaotic or unstable system, or else the data are rough."
     levels = [tol, *(level for level in (1e-9, 1e-6, 1e-2) if 10 * tol <= level < worst)]
-    held = [
-        f"{max(round(-math.log10(level)), 0)} digits hold until {domain.variable} = {domain.position(distance):.4g}"
-        for level in levels
-        if (distance := reach(mesh, errors, level)) > 1e-6 * domain.length
-    ]
+    digits: dict[str, int] = {}
+    for level in levels:
+        if (distance := reach(mesh, errors, level)) > 1e-6 * domain.length:
+            digits.setdefault(f"{domain.position(distance):.4g}", max(round(-math.log10(level)), 0))
+    held = [f"{count} digits hold until {domain.variable} = {x}" for x, count in digits.items()]
     return f"{cause} {'; '.join(held)}." if held else cause

@@ -186,7 +186,8 @@ class March:
         excess = (tails / allowed).max()
         if excess > 1:
             flat = (tails > allowed) & (tails > 0.02 * middles)
-            if flat.any():
+            has_levelled = (tails > allowed) & (tails > 0.2 * coefficients[:, -2 * TAIL : -TAIL].max(axis=1))
+            if (flat | has_levelled).any():
                 samples = (self.collocation.noise(panel.segment, frame, t, base, solved) * weights)[:, watched]
                 noise = 6 * np.nan_to_num(abs(samples @ self.rule.to_chebyshev[:, -TAIL:]).max(axis=(0, 2)))
                 allowed = np.maximum(allowed, noise)

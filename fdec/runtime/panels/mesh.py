@@ -43,8 +43,9 @@ class Panel(NamedTuple):
     def following(self, length: float) -> "Panel":
         offset = self.offset + self.length
         added = offset - self.offset
-        lost = (self.offset - (offset - added)) + (self.length - added)  # Knuth's two-sum
-        return Panel(self.segment, offset, self.carry + lost, length)
+        carry = self.carry + ((self.offset - (offset - added)) + (self.length - added))  # Knuth's two-sum
+        nearest = offset + carry
+        return Panel(self.segment, nearest, carry - (nearest - offset), length)
 
 
 def shortest_at(segment: Segment, offset: float, span: float) -> float:

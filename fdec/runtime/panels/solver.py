@@ -15,7 +15,7 @@ from fdec.runtime.panels.boundary import replay_boundary, solve_boundary
 from fdec.runtime.panels.calculus import Function
 from fdec.runtime.panels.collocation import Collocation
 from fdec.runtime.panels.curve import Measured, PanelCurve, largest, measure, relative, rows_of
-from fdec.runtime.panels.endings import failure, reach, shortfall
+from fdec.runtime.panels.endings import blows_up, failure, reach, shortfall
 from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.march import March, Stalled, replay
 from fdec.runtime.panels.mesh import segments
@@ -89,6 +89,8 @@ class _Run:
         """A march, and where it misses tol in a way that more care could mend, a careful one."""
         first = self.checked(self.march(self.tolerance, False, self.limit))
         error, count = first.errors.max(), len(first.trajectory.mesh)
+        if error > 1e-3 and blows_up(first.trajectory, list(self.system.unknowns), self.survey.domain.length):
+            raise Stalled("singular", first.trajectory)  # at the very end, as far as rounding can tell
         is_close = 30 * EPS < error < 30 * self.tol and count < RETRIED_UP_TO
         if error <= self.tol or not (is_close or first.hides_growth or self.dips(first.trajectory)):
             return first

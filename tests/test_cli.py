@@ -9,7 +9,7 @@ from scipy.special import erfcx, wofz
 
 import fdec
 from fdec.cli import main
-from fdec.runtime import progress
+from fdec.runtime import progress, script
 
 RELAXATION = "k = 1; D_C^(1/2) u = -k u; u(0) = 1; t in [0, 2]"
 ABEL = "u + I^(1/2) u = 1"
@@ -83,6 +83,7 @@ def test_problem_comes_from_a_file_standard_input_or_long_text(run, tmp_path, mo
         ([ABEL, "--at", "2"], "outside"),
         ([ABEL, "--at", "-one"], "'-one' is not a real number"),
         ([ABEL, "--at", "0", "--points", "3"], "not allowed"),
+        ([ABEL, "--at", "0,5"], "decimal comma"),
         ([ABEL, "--points", "1"], "points"),
         ([ABEL, "--n", "2.5"], "whole number"),
         ([ABEL, "--tol", "-1"], "tol"),
@@ -93,6 +94,7 @@ def test_problem_comes_from_a_file_standard_input_or_long_text(run, tmp_path, mo
         # Status 2 and not 1: these are refused before the solve fails.
         ([BLOW_UP, "--output", "nowhere/u.csv"], "folder does not exist"),
         ([BLOW_UP, "--output", "."], "names a folder"),
+        ([BLOW_UP, "--output", "u.XLSX"], ".csv"),
         ([BLOW_UP, "--plot", "u.picture"], ".png"),
         ([BLOW_UP, "--plot", "u.svg", "--output", "u.svg"], "twice"),
     ],
@@ -140,6 +142,28 @@ def test_explain_emit_and_version(run):
     assert run("emit", RELAXATION, "--set", "k=3") == (0, problem.source, "")
     assert run("--version") == (0, f"fdec {fdec.__version__}\n", "")
     assert run()[0] == 2
+
+
+@pytest.mark.parametrize("points", [["-1,0,0.5"], ["-1,", "0,", "0.5"], ["-1", "0,0.5"]])
+def test_points_may_be_parted_by_commas(run, points):
+    status, out, _ = run("solve", "--format=csv", "--at", *points, ABEL)
+    assert (status, columns(out)[0].tolist()) == (0, [-1, 0, 0.5])
+
+
+def test_emit_writes_a_file_but_not_over_the_problem(run, tmp_path):
+    (tmp_path / "abel.fde").write_text(ABEL)
+    assert run("emit", "abel.fde", "--output", "abel.py") == (0, "", "")
+    assert (tmp_path / "abel.py").read_text() == fdec.compile(ABEL).source
+    assert run("emit", "abel.fde", "--output", "abel.fde")[0] == 2
+
+
+def test_an_emitted_script_refuses_arguments(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["abel.py", "--set", "k=3"])
+    with pytest.raises(SystemExit) as stop:
+        script.main(fdec.compile(ABEL).solve)
+    out, err = capsys.readouterr()
+    assert (stop.value.code, out) == (2, "")
+    assert "no arguments" in err
 
 
 def test_check_goes_on_past_bad_files(run, tmp_path):

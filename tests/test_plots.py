@@ -101,6 +101,8 @@ def test_names_are_never_mathtext():
 def test_plot_refusals(monkeypatch):
     with pytest.raises(fdec.ArgumentError, match="phase"):
         known({"u": np.sin}).plot("portrait")
+    with pytest.raises(fdec.ArgumentError, match="own points"):
+        known({"u": np.sin}).plot(np.linspace(0, 1, 21))
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(fdec.FdecError, match=r'pip install "\.\[plot\]"'):
         known({"u": np.sin}).plot()

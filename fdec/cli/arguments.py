@@ -9,6 +9,7 @@ from typing import NoReturn
 from fdec import __version__
 
 OPTION = re.compile(r"-h|--|--[a-z][a-z-]*(=.*)?", re.DOTALL)
+DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,[0-9]+")
 SHIELD = "\0"  # no real argument can hold it
 
 EPILOG = """\
@@ -60,7 +61,8 @@ def _parser() -> argparse.ArgumentParser:
     _add_solver_options(solve)
     _add_output_options(solve)
     command("explain", "show what the compiler understood, and its plan")
-    command("emit", "print the generated Python module")
+    emit = command("emit", "print the generated Python module")
+    emit.add_argument("--output", type=_text, metavar="FILE", help="write the module to this file")
     _add_solver_options(command("check", "measure the error against each file's exact: line"))
     return parser
 
@@ -73,7 +75,7 @@ def _add_solver_options(parser: argparse.ArgumentParser) -> None:
 
 def _add_output_options(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--at", action="append", type=_real, metavar="X ...", help="tabulate at these points")
+    where.add_argument("--at", action="extend", type=_reals, metavar="X ...", help="tabulate at these points")
     where.add_argument(
         "--points",
         type=_whole,
@@ -92,9 +94,9 @@ def _disambiguated(argv: Sequence[str]) -> Iterator[str]:
     """Left alone, argparse would take -1e-3 and -u''=1 for options, and a PROBLEM after --at for one more point."""
     previous = ""
     for word in argv:
-        if previous.startswith("--at=") and _number(word) is not None:
+        if previous.startswith("--at=") and _is_numbers(word):
             word = f"--at={word}"
-        elif previous == "--at" and _number(word) is not None:
+        elif previous == "--at" and _is_numbers(word):
             previous = f"--at={word}"
             yield SHIELD + word
             continue
@@ -124,6 +126,21 @@ def _real(word: str) -> float:
     if not isinstance(value, float):
         raise argparse.ArgumentTypeError(f"{word!r} is not a real number. Write one such as 0.5, -1e-3 or 1/3.")
     return value
+
+
+def _listed(word: str) -> list[str]:
+    return _text(word).removesuffix(",").split(",")
+
+
+def _is_numbers(word: str) -> bool:
+    return all(_number(part) is not None for part in _listed(word))
+
+
+def _reals(word: str) -> list[float]:
+    if DECIMAL_COMMA.fullmatch(typed := _text(word)):
+        one, two = typed.replace(",", "."), typed.replace(",", " ")
+        raise argparse.ArgumentTypeError(f"{typed!r} may hold a decimal comma. Write {one}, or {two} for two points.")
+    return [_real(part) for part in _listed(word)]
 
 
 def _whole(word: str) -> int:

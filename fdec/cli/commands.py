@@ -14,6 +14,7 @@ from fdec.runtime.script import SOLVED, flush_output, tell, verdict
 from fdec.runtime.solution import Solution
 
 FORMATS_BY_ENDING = {"json": "json", "txt": "text"}
+SPREADSHEET_ENDINGS = ("xlsx", "xlsm", "xlsb", "xls", "ods", "numbers")
 DOTS_PER_INCH = 150
 
 
@@ -21,6 +22,9 @@ def solve(options: Namespace) -> int:
     output = None if options.output == "-" else options.output
     points = options.points or (tables.SCREEN_POINTS if output is None else tables.FILE_POINTS)
     tables.check_point_count(points)
+    if output is not None and _ending(output) in SPREADSHEET_ENDINGS:
+        cause = f"{output!r} names a spreadsheet, which fdec does not write."
+        raise ArgumentError(cause, "End the name in .csv, which spreadsheet programs open.")
     _check_targets(options.problem, output, options.plot)
     if options.plot is not None:
         _check_picture_format(options.plot)
@@ -53,7 +57,13 @@ def explain(options: Namespace) -> int:
 
 
 def emit(options: Namespace) -> int:
-    _print_utf8(read_problem(options.problem, dict(options.params)).source)
+    output = None if options.output == "-" else options.output
+    _check_targets(options.problem, output)
+    source = read_problem(options.problem, dict(options.params)).source
+    if output is None:
+        _print_utf8(source)
+    else:
+        tables.write_file(output, source.encode())
     return SOLVED
 
 

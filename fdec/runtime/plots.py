@@ -29,6 +29,11 @@ def plot(
     **style: Any,
 ) -> Any:
     """Draws on `ax`, else on new axes in `figure`, else in a new pyplot figure."""
+    if not isinstance(kind, str):
+        raise ArgumentError(
+            f"The first argument of plot is the kind of picture, not a {type(kind).__name__}.",
+            "u.plot() chooses its own points. To draw yours, give matplotlib x and u(x).",
+        )
     if kind not in PAINTERS:
         raise ArgumentError(f"There is no plot of kind {kind!r}.", f"Choose from {', '.join(PAINTERS)}.")
     chosen = [solution[name] for name in ([names] if isinstance(names, str) else names or solution.names)]

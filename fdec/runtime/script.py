@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, NoReturn
 
-from fdec.errors import AccuracyWarning, FdecError, SolveError
+from fdec.errors import AccuracyWarning, ArgumentError, FdecError, SolveError
 
 if TYPE_CHECKING:
     from fdec.runtime.solution import Solution
@@ -23,6 +23,9 @@ def main(solve: Callable[[], "Solution"]) -> NoReturn:
     def command() -> int:
         from fdec.runtime.tables import as_text
 
+        if sys.argv[1:]:
+            remedy = "Import it and call solve() with keywords, or give the options to fdec solve."
+            raise ArgumentError("This script takes no arguments.", remedy)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # `verdict` gives it, after the table
             solution = solve()

@@ -40,6 +40,17 @@ alpha y <- αy <- \alpha y <- 𝛼 y
 sqrt(t) y <- √t y <- \sqrt{t}y <- Sqrt[t] y <- np.sqrt(t)*y
 t^(1/3) <- \sqrt[3]{t} <- cbrt(t) <- ∛t
 abs(t - abs(y)) <- |t - |y|| <- \left| t - \lvert y \rvert \right|
+abs(y)^2 y <- |y|^2 y <- |y|² y <- \left|y\right|^{2} y <- y |y|**2
+abs(abs(y)^(a - 2) - 1)^2 <- ||y|^{a-2} - 1|^2
+abs(D_C^a y) <- |^C D^a y|
+0.15 y <- 1.5*^-1 y <- 0.15 (* a rate *) y <- 0.15 (* one *) y (* two *)
+sign(y) abs(y)^(1/3) <- cbrt(y) <- \sqrt[3]{y} <- root(y, 3)
+sign(t - 1) abs(t - 1)^(1/5) <- root(t - 1, 5)
+sign(a) abs(a)^(1/3) <- cbrt(a)
+(2 + sin(t))^(1/3) (2 - t)^(1/3) - 2 <- cbrt(2 + sin(t)) cbrt(2 - t) + cbrt(-8)
+(i + y)^(1/3) + y^(1/3) <- cbrt(i + y) + cbrt(y)
+gamma(2/3) I^(2/3) y <- int(y(s)/cbrt(t - s), s, 0, t) <- int(y(t - s)/cbrt(s), s, 0, t)
+gamma(1/2) I^(1/2) y <- int(|t-s|^(-1/2) y(s), s, 0, t)
 exp(-t) <- e^-t <- e⁻ᵗ <- \mathrm{e}^{-t} <- E^(-t) <- \exp\left(-t\right)
 sin(2 pi t) <- sin 2πt <- \sin 2 \pi t <- Sin[2 Pi t]
 sin(t)^2 cos(t) <- sin^2(t) cos(t) <- sin² t cos t
@@ -67,6 +78,7 @@ CONDITIONS = r"""
 y(0) = 1 <- y[0] == 1 <- y(0+) = 1 <- y(0^{+}) = 1 <- y (0) = 1 <- y(t=0) = 1 <- y( 0 ) = 1.
 y'(0) = 1 <- y'[0] == 1 <- D(y)(0) = 1 <- \dot{y}(0) = 1 <- \frac{dy}{dt}(0) = 1 <- y'|_{t=0} = 1 <- dy(0)/dt = 1
 y(0) = 0; y'(0) = 0 <- y(0) = y'(0) = 0 <- y(0) = 0 \quad y'(0) = 0 <- y(0) = 0 \text{ and } y'(0) = 0
+(D^(-1/2) y)(0) = 1 <- [D^{-1/2} y(t)]_{t=0}=1 <- \left[D^{-1/2} y\right]_{t=0^+} = 1
 (D^a y)(1) = 2 <- D^a y(1) = 2 <- D^a[y](1) = 2
 (I^1 y)(1) = 2 <- int(y(s), s, 0, 1) = 2 <- int(y, t, 0, 1) = 2
 (I^1 y)(2) - (I^1 y)(1) = 2 <- int(y(s), s, 1, 2) = 2
@@ -77,6 +89,11 @@ STATEMENTS = r"""
 side: right; D^a y = y <- {}_t D_2^a y = y <- D_{2-}^a y = y <- SIDE: Right; D^a y = y
 side: right; gamma(a) I^a y = 1 <- int((s - t)^(a - 1) y(s), s, t, 2) = 1
 x' = y; y' = -x <- \left\{\begin{array}{ll} x' &= y \\ y' &= -x \end{array}\right. <- {x'[t] == y[t], y'[t] == -x[t]}
+f(t) = exp(-t); y' = f(2t) <- f = @(t) exp(-t); y' = f(2t) <- f[t_] := Exp[-t]; y' = f[2t]
+y' = t - y <- g = @(p, q) p - q; y' = g(t, y) <- g[p_, q_] := p - q; y' = g[t, y]
+h(z) = cbrt(z); y' = h(t) + h(-8) + h'(8) <- y' = t^(1/3) - 2 + 1/12
+D^alpha y = y <- D^\alpha y = y, \quad t > 0, \quad 0 < \alpha \le 1 <- D^α y = y; α ∈ (0, 1]; 0 <= t; t <= 2
+y' = y <- y' = y, 0 < t < \infty, k_1 > a
 x_1' = x_2; x_2' = 1 <- $\dot{x}_1 = x_{2}$, $x'_2 = 1$
 """
 
@@ -94,6 +111,35 @@ def test_conditions(plain, habit):
 @pytest.mark.parametrize(("plain", "habit"), pairs(STATEMENTS))
 def test_statements(plain, habit):
     assert meaning(habit) == meaning(plain)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        r"y' = -y + \sin t \qquad (2.1)",
+        r"y' = -y, \quad (2.1)",
+        r"y' = -y. \quad (2.1.3a)",
+        "y' = -y + sin(t)      (2.1)",
+        "y' = -y + sin(t) (2.1)",
+        "y' = y; y(0) = y\t(2)",
+        "y' = y; y(0) = 1     (2)",
+        "y' = y; y(0) = 1 (2).",
+        "y' = t^2 (2)",
+    ],
+)
+def test_an_equation_number_is_no_factor(statement):
+    with pytest.raises(ParseError, match="equation number") as refusal:
+        meaning(statement)
+    assert refusal.value.column == statement.rindex("(") + 1
+
+
+def test_a_closing_bracket_that_is_no_equation_number():
+    assert meaning("y' = t *  (2) + sin (2); y(0) = y (2)") == meaning("y' = 2t + sin(2); y(0) = y(2)")
+
+
+@pytest.mark.parametrize(("row", "ends"), [("in [0 1]", (0, 1)), ("= [-2 -1]", (-2, -1)), ("in [0 2*3]", (0, 6))])
+def test_an_interval_with_no_comma(row, ends):
+    assert read(parse(f"y' = t; t {row}"), {}).interval == ends
 
 
 def test_spaces_that_do_not_show():

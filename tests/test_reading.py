@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 
 from fdec.errors import ArgumentError, FdecError, IllPosedError, ParseError, UnsupportedError
-from fdec.symbolic.functions import gamma, step
+from fdec.symbolic.functions import gamma, sign, step
 from fdec.symbolic.model import Parameter
 from fdec.symbolic.nodes import RL, At, Bare, Caputo, Integral, Ordinary, Supplied
 from fdec.symbolic.reading import exact_number, read
@@ -113,11 +113,56 @@ def test_operators_letters_as_names():
         ("I = 2; u' = I^0.5 u", "power"),
         ("u' = u(1)", "point"),
         ("u' = I^0.5 t u", "next factor"),
+        ("E' = 2E-3 E", "exponent"),
+        ("e = 2; u' = e u - 2e-3", "exponent"),
+        ("I' = I^0.5 [1 - I]", "integral"),
+        ("D^0.9 y = 1 - y; y0 = 5; t in [0, 1]", "y(0) = 5"),
+        ("y'' = y; dy_0 = 1/2; t in [1, 2]", "y'(1) = 0.5"),
+        ("u' = u; k = 2", "k is defined, but nothing uses it"),
+        ("u' = u; tol = 1e-6", "--tol"),
+        ("p = 1/2; S' = -gamma (1 - p) S", "gamma function"),
+        ("p = 1/2; S' = -γ(1 - p) S", "gamma function"),
+        ("D_C^0.9 S = -D S", "first derivative"),
     ],
 )
 def test_a_reading_that_may_surprise_is_noted(text, word):
     (note,) = model(text).notes
     assert word in note
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "k = 2E-3; E' = k E + 2e-3 + 2E3",
+        "a = 1/2; u' = Γ (1 - a) gamma(a) Pi",
+        "b = 2; c = 3; u' = u; t in [0, b]; exact: u = c exp(t)",
+        "D u = -u",
+    ],
+)
+def test_a_plain_reading_has_no_note(text):
+    assert model(text).notes == ()
+
+
+def test_a_subscript_uses_a_definition():
+    (note,) = model("a = 1/2; u' = E_a(x)").notes
+    assert "Mittag-Leffler" in note
+
+
+def test_a_range_is_checked_against_params():
+    text = "D^a u = u; 0 < a <= 1; t in [0, 1]"
+    assert model(text, a=1).variable == t
+    with pytest.raises(ParseError, match="does not hold"):
+        model(text, a=1.5)
+
+
+def test_a_condition_may_give_an_integral_that_an_equation_holds():
+    (equation,) = model("u' = int(u(s), s, 0, 1); int(u(s), s, 0, 1) = 1; t in [0, 1]").equations
+    assert equation.expression == Ordinary(1, u) - At(Integral(1, u), 1)
+
+
+def test_an_odd_root_is_a_power_for_all_ends_of_the_interval():
+    (equation,) = model("a = 1; b = 2; u' = cbrt(t - a); t in [a, b]").equations
+    assert equation.expression == Ordinary(1, u) - sp.cbrt(t - a)
 
 
 def test_numeric_definitions_stay_symbols_in_order_of_use():
@@ -211,7 +256,33 @@ def test_exact_numbers(value, expected):
 @pytest.mark.parametrize(
     ("text", "error", "column", "word"),
     [
-        ("", ParseError, 1, "no equation"),
+        ("# nothing", ParseError, 1, "empty"),
+        ("y = E_{0.5,1}(-t^{0.5}); t in [0,2]", ParseError, 1, "read as a definition of y"),
+        ("E' = 2E-3E^2", ParseError, 6, "multiple of your E"),
+        ("E' = 1-0.2E+2I; I' = E", ParseError, 8, "multiple of your E"),
+        ("E' = 2E-0.5", ParseError, 6, "multiple of your E"),
+        ("e' = 1-2e+3i; i' = e", ParseError, 8, "multiple of your e"),
+        ("I' = I^2 [1-I]", ParseError, 6, "power of your I"),
+        ("Q = 2; y' = -Q^2 [1+y]", ParseError, 14, "power of your Q"),
+        ("S' = 1; I' = S - I^2 I", ParseError, 18, "power of your I"),
+        (r"u' = \Pi - u", ParseError, 6, "Pi is not defined"),
+        ("u' = Π - u", ParseError, 6, "Pi is not defined"),
+        ("u' = u; method = panels", ParseError, 9, "--method"),
+        ("u' = u; tol: 1e-6", ParseError, 9, "--tol"),
+        ("u' = u, t > 0", ParseError, 9, "both its ends"),
+        ("u' = u, t > 1, t in [0, 2]", ParseError, 9, "not the end"),
+        ("u' = u, u > 0", ParseError, 9, "only bound"),
+        ("a = 2; D^a u = u, 0 < a < 1", ParseError, 23, "2 is above 1"),
+        ("D^0.5 u = v; u + v = 0; u(0)=1; t in [0,3]", ParseError, 11, "v = -u"),
+        ("u(x) = 1 - int(u(t)/sqrt(x-t), t, 0, x)", ParseError, 35, r"x in \[0, 1\]"),
+        ("u' = H(t-1)", ParseError, 6, "step"),
+        ("u' = delta(t-1)", ParseError, 6, "Dirac"),
+        ("u' = floor(t)", ParseError, 6, r"floor\(z\) ="),
+        ("u' = mlf(0.5,1,t)", ParseError, 6, "mittag_leffler"),
+        ("cD^0.5 y = -y", ParseError, 1, "D_C"),
+        ("u(x) = x + int(x t u(t), t, 0, 1); x in [0,1]", UnsupportedError, 12, "Fredholm"),
+        ("u' = int(u(s), s, 0, 1); t in [0,1]", UnsupportedError, 6, "Fredholm"),
+        ("int(sqrt(x + t) u(t), t, 0, 1) = 1; x in [0,1]", UnsupportedError, 1, "Fredholm"),
         ("k = 1; u(0) = 1", ParseError, 8, "no equation"),
         ("u' = -rate u", ParseError, 7, "rate is not defined"),
         ("u' = sqr(1 + x)", ParseError, 6, "mean sqrt"),
@@ -270,6 +341,12 @@ def test_what_would_grow_without_bound_is_refused_quickly(text):
     start = time.process_time()
     with pytest.raises(FdecError, match="large|deeply"):
         model(text)
+    assert time.process_time() - start < 1
+
+
+def test_the_sign_under_an_odd_root_is_settled_quickly():
+    start = time.process_time()
+    assert right_side("cbrt(t^900 - 1)").has(sign)
     assert time.process_time() - start < 1
 
 

@@ -1,5 +1,6 @@
 """One method for each rule of the grammar, which Lark calls as it parses. A token's value is its `Piece`."""
 
+import re
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -11,6 +12,7 @@ from fdec.syntax import tree
 from fdec.syntax.limits import MAX_DIGITS, MAX_PRIMES, MAX_TOWER
 
 _DECIMAL_EXPONENTS = range(-320, 309)
+_SIGNED_EXPONENT = re.compile("[eE](?=[+-])")
 
 
 class Malformed(Exception):
@@ -61,6 +63,10 @@ class TreeBuilder(Transformer):
     def descending(self, children: list[Any]) -> tree.Interval:
         return self.ascending(children[::-1])
 
+    def bound(self, children: list[Any]) -> tree.Bound:
+        left, mark, right = children
+        return tree.Bound(left, right) if mark.type == "LESS" else tree.Bound(right, left)
+
     def setting(self, children: list[Any]) -> tree.Setting:
         return tree.Setting(children[0].value.text.lower(), children[1])
 
@@ -105,7 +111,9 @@ class TreeBuilder(Transformer):
 
     def number(self, children: list[Token]) -> tuple[tree.Number, bool]:
         piece = children[0].value
-        return tree.Number(_number_value(piece.text.replace("_", ""), piece.at), piece.at), piece.spaced
+        value = _number_value(piece.text.replace("_", "").replace("*^", "e"), piece.at)
+        letter = _SIGNED_EXPONENT.search(piece.text)
+        return tree.Number(value, piece.at, letter.group() if letter else ""), piece.spaced
 
     def name(self, children: list[Token]) -> tuple[tree.Name, bool]:
         piece = children[0].value

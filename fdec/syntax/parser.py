@@ -1,5 +1,6 @@
 """Text to tree: the respelt pieces go to Lark, and what it refuses gets a message."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from lark import Token, UnexpectedToken
@@ -7,6 +8,7 @@ from lark import Token, UnexpectedToken
 from fdec.errors import ArgumentError, FdecError, ParseError
 from fdec.syntax.builder import DecimalComma, Malformed
 from fdec.syntax.grammar import lalr_parser, terminal_of
+from fdec.syntax.habits import option_advice
 from fdec.syntax.limits import MAX_CHARACTERS
 from fdec.syntax.pieces import BRACKETS, RELATIONS, SIGNS, Piece, peek
 from fdec.syntax.source import Source
@@ -14,6 +16,8 @@ from fdec.syntax.spelling import respell
 from fdec.syntax.tree import Program
 
 _NAMED_TERMINALS = frozenset({"NAME", "NUMBER", "END", "OPERATOR", "_FROM", "_TO", "ONE_SIDED"})
+_COMPARISONS = RELATIONS - {"=", "in"}
+_FILE_NAME = re.compile(r"[^\n=#]*\.fde\s*", re.IGNORECASE)
 
 
 def parse(text: str) -> Program:
@@ -24,6 +28,8 @@ def parse(text: str) -> Program:
         cause = f"The text is too large: {len(text):,} characters."
         raise ParseError(cause, f"Keep to the limit of {MAX_CHARACTERS:,}.")
     source = Source(text)
+    if _FILE_NAME.fullmatch(text):
+        raise source.error(0, "This is the name of a file, not a problem.", "Read it with fdec.load(path).solve().")
     parser = lalr_parser().parse_interactive("")
     try:
         for pieces, end in respell(source):
@@ -59,17 +65,18 @@ def _unexpected(statement: list[Piece], index: int, source: Source) -> FdecError
     piece, before = statement[index], peek(statement[:index], -1)
     marks = {earlier.kind for earlier in statement[:index]}
     at = piece.end if piece.kind == "END" else piece.at
+    if statement[0].text == "method" and before.kind in ("=", ":"):
+        return source.error(statement[0].at, "The text does not choose the method.", option_advice("method"))
     if piece.kind in ("END", ")", ",", *RELATIONS) and before.kind in (*SIGNS, *RELATIONS, *BRACKETS, *"*/^:,"):
         return source.error(at, "A number, a name or a bracket is missing here.", "Complete the expression.")
     if before.kind == "in":
         return source.error(at, "An interval needs brackets around its ends.", "Write it as in t in [0, 10].")
-    if (
-        marks & {"<", "<=", ">", ">="}
-        and piece.kind in ("END", ")", *RELATIONS)
-        or piece.kind in ("<", "<=", ">", ">=")
-    ):
-        remedy = "Write it as in 0 <= t <= 10. For a switch, use step(t - 1)."
-        return source.error(at, "An inequality can only give the interval, and needs both its ends.", remedy)
+    if piece.kind in _COMPARISONS and any(each.kind in BRACKETS and each.end > at for each in statement[:index]):
+        remedy = "Multiply by step: step(1 - t) is 1 for t < 1 and 0 after, and step(t - 1) is the reverse."
+        return source.error(at, "A comparison cannot be part of an expression.", remedy)
+    if piece.kind in _COMPARISONS or (marks & _COMPARISONS and piece.kind in RELATIONS):
+        remedy = "Write it as in 0 <= t <= 10, after a comma. For a switch, use step(t - 1)."
+        return source.error(at, "An inequality is a statement of its own, with at most two signs.", remedy)
     if piece.kind == "END":
         remedy = "Write an equation, a condition, a definition, an interval or a setting. "
         remedy += "To continue a line, end it with an operator. Start a comment with #."

@@ -15,10 +15,10 @@ from fdec.syntax.source import Source
 _FONTS = r"math(?:rm|cal|scr|bb|bf|it|sf|frak|op)|text(?:rm|it|bf|normal)?|operatorname\*?|mbox|boldsymbol|bm"
 _SIZES = r"left|right|[bB]igg?[lr]?"
 _TOKEN = r"""
-    (?P<COMMENT> \#[^\r\n]* | (?:^|(?<=[\r\n;]))[ \t]*(?:%|//)[^\r\n]* )
+    (?P<COMMENT> \#[^\r\n]* | (?:^|(?<=[\r\n;]))[ \t]*(?:%|//)[^\r\n]* | \(\*(?!\))(?:(?!\(\*)[\s\S])*?\*\) )
   | (?P<SPACE> [ \t\x1a]+ | \f(?![a-z]) | ~(?!=) | \\[,;:>\ ] | (?:\\|\.\.\.)[ \t]*(?:\r\n?|\n) )
   | (?:(?:np|numpy|math|cmath|mpmath|mp|sympy|sp|scipy|special)\.(?=[A-Za-z]))* (?P<NAME> {name} )
-  | (?P<NUMBER> {number} )
+  | (?P<NUMBER> (?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)\*\^[+-]?[0-9]+ | {number} )
   | (?P<BREAK> \r\n? | \n | \\\\(?:\[[0-9.]+[a-z][a-z]\])? | && )
   | (?P<COMMA> (?<=[0-9]),(?=[0-9]) )
   | (?P<MAPLE> (?<=[a-z])\$(?=[0-9]) )
@@ -30,7 +30,7 @@ _TOKEN = r"""
   | (?P<FONT> \\(?:{fonts})\s*\{{ )
   | (?:\\(?:{sizes})(?![A-Za-z])\s*)? (?:
       (?P<COMMAND> \\[A-Za-z]+ )
-    | (?P<MARK> \*\* | [=<>:]= | \.[*/^.] | \\[{{}}] | [-+*/^_=<>,;:.'"`!|()\[\]{{}}] ) )
+    | (?P<MARK> \*\* | [=<>:]= | \.[*/^.] | \\[{{}}] | [-+*/^_=<>,;:.'"`!@|()\[\]{{}}] ) )
   | (?P<STRAY> [\s\S] )
 """
 _MARKS = {"**": "^", "==": "=", ":=": "=", ".*": "*", "./": "/", ".^": "^", "\\{": "{", "\\}": "}", "`": "'"}

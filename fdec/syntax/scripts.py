@@ -94,7 +94,9 @@ def _take(rest: deque[Piece], count: int) -> list[Piece]:
 
 def starts_prescript(mark: Piece, done: Sequence[Piece], rest: deque[Piece]) -> bool:
     """Whether a "^" or "_" belongs to the operator after it, and not to the factor before it."""
-    if peek(done, -1).kind not in OPERAND_ENDS and peek(done, -1).kind not in ("OPERATOR", "COMMAND"):
+    # Bars that follow an operand close it, as in |y|^2.
+    before = next((piece.kind for piece in reversed(done) if piece.kind != "|"), "")
+    if before not in OPERAND_ENDS and peek(done, -1).kind not in ("OPERATOR", "COMMAND"):
         return True
     if mark.kind == "_":
         return mark.spaced

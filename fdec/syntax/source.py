@@ -42,6 +42,13 @@ class Source:
             "If the comma separates two things, put a space after it.",
         )
 
+    def equation_number(self, at: int) -> ParseError:
+        return self.error(
+            at,
+            "This looks like an equation number.",
+            "Remove it, or start a comment with #. For a product write * before it, and for an argument no space.",
+        )
+
     def partial_derivative(self, at: int, evidence: str) -> UnsupportedError:
         return self.unsupported(
             at,

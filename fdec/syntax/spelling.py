@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from fdec.errors import FdecError
 from fdec.syntax.calculus import FRACTIONS, fraction_derivative, inline_derivative, integral
+from fdec.syntax.habits import respell_statement
 from fdec.syntax.limits import MAX_NESTING
 from fdec.syntax.pieces import BRACKETS, OPERAND_ENDS, Piece, kinds, peek, split_at, unbracketed_text
 from fdec.syntax.scanner import scan, too_deep
@@ -34,7 +35,7 @@ def respell(source: Source) -> list[tuple[list[Piece], Piece]]:
     statements, closings = [], []
     for pieces in split_statements(scan(source), source):
         start, end = pieces[0].at, pieces[-1].end
-        statements.append(_respell_interval(pieces))
+        statements.append(respell_statement(pieces, source))
         closings.append(Piece("END", source.text[start:end], start, end))
     context = _context(statements, source)
     return [(_respell_level(pieces, context, 0), end) for pieces, end in zip(statements, closings, strict=True)]
@@ -53,30 +54,19 @@ def canonical_name(name: str) -> str:
 
 
 def _context(statements: list[list[Piece]], source: Source) -> Context:
-    assigned, variables = set(), {"t", "x"}
+    assigned, numbers, variables = set(), set(), set()
     for pieces in statements:
         marks = kinds(pieces)
         if "=" in marks[:4] and marks[1:2] in (["="], ["_"]):
             assigned.add(unbracketed_text(pieces[: marks.index("=")]))
+        if marks[:2] == ["NAME", "="] and "NAME" not in marks[2:]:
+            numbers.add(pieces[0].text)
         if marks[:2] == ["NAME", "in"]:
             variables.add(pieces[0].text)
         for before, piece, after in zip(marks, pieces[1:], marks[2:], strict=False):
             if before in _COMPARISONS and after in _COMPARISONS:
                 variables.add(piece.text)
-    return Context(source, frozenset(assigned), frozenset(variables))
-
-
-def _respell_interval(pieces: list[Piece]) -> list[Piece]:
-    """Maple's t = 0..2, Wolfram's {t, 0, 2} and t = [0, 2]."""
-    marks, first = kinds(pieces), pieces[0]
-    if marks[:2] in (["NAME", "="], ["NAME", "in"]) and marks.count("..") == 1:
-        ends = [piece.make(",") if piece.kind == ".." else piece for piece in pieces[2:]]
-        return [first, pieces[1].make("in"), pieces[2].enclose(ends, "[")]
-    if marks == ["{"] and kinds(first.inner[:2]) == ["NAME", ","]:
-        return [first.inner[0], first.make("in"), first.enclose(first.inner[2:], "[")]
-    if marks == ["NAME", "=", "["] and first.text in ("t", "x") and "," in kinds(pieces[2].inner):
-        return [first, pieces[1].make("in"), pieces[2]]
-    return pieces
+    return Context(source, frozenset(assigned), frozenset(variables - numbers | {"t", "x"}))
 
 
 def _respell_level(pieces: Sequence[Piece], context: Context, depth: int) -> list[Piece]:
@@ -94,11 +84,13 @@ def _respell_level(pieces: Sequence[Piece], context: Context, depth: int) -> lis
             done += _bracket(piece, done, rest, context)
         elif piece.kind == "COMMAND":
             done += _command(piece, done, rest, context)
+        elif piece.kind == "_" and peek(done, -1).kind in ("[", "(") and _names_point(peek(rest)):
+            done.append(_take_point(piece, rest, context.source))
         elif piece.kind in ("^", "_"):
             done += _script(piece, done, rest, context)
-        elif piece.kind == "|" and peek(rest).kind == "_" and kinds(peek(rest, 1).inner[:2]) == ["NAME", "="]:
+        elif piece.kind == "|" and peek(rest).kind == "_" and _names_point(peek(rest, 1)):
             rest.popleft()
-            done.append(piece.enclose(rest.popleft().inner, "("))
+            done.append(_take_point(piece, rest, context.source))
         else:
             done.append(piece)
     if "|" in kinds(done):
@@ -109,6 +101,19 @@ def _respell_level(pieces: Sequence[Piece], context: Context, depth: int) -> lis
         else piece
         for piece in done
     ]
+
+
+def _names_point(subscript: Piece) -> bool:
+    """The {t=0} of y'|_{t=0} and [y']_{t=0}."""
+    return kinds(subscript.inner[:2]) == ["NAME", "="]
+
+
+def _take_point(mark: Piece, rest: deque[Piece], source: Source) -> Piece:
+    point = rest.popleft()
+    if peek(rest).kind == "^":
+        remedy = "Write y(1) - y(0), or y(0)^2."
+        raise source.error(rest[0].at, "This is ambiguous: it may be an upper limit or a power.", remedy)
+    return mark.enclose(point.inner, "(")
 
 
 def _script(mark: Piece, done: list[Piece], rest: deque[Piece], context: Context) -> list[Piece]:
@@ -169,16 +174,15 @@ def _is_lone_operator(inner: Sequence[Piece], rest: deque[Piece]) -> bool:
 
 def _respell_contents(bracket: Piece, context: Context) -> Sequence[Piece]:
     """u(0+), u(t = 0), and Maple's range in int(f, s = 0..t)."""
-    inner = bracket.inner
-    if bracket.kind != "{" and inner[-1].kind in ("+", "-", "{"):
-        point, sign = without_side(inner)
-        if sign and point:
-            return [*point, inner[-1].make("ONE_SIDED", sign)]
-    marks = kinds(inner)
+    inner, marks = bracket.inner, kinds(bracket.inner)
     if ".." in marks and "=" in kinds(split_at(inner, ",")[-1]):
         return [piece.make(",") if piece.kind in ("=", "..") else piece for piece in inner]
     if marks[:2] == ["NAME", "="] and inner[0].text in context.variables and "," not in marks:
-        return inner[2:]
+        inner = inner[2:]
+    if bracket.kind != "{" and peek(inner, -1).kind in ("+", "-", "{"):
+        point, sign = without_side(inner)
+        if sign and point:
+            return [*point, inner[-1].make("ONE_SIDED", sign)]
     return inner
 
 

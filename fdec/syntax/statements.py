@@ -1,12 +1,15 @@
 """Where one statement ends and the next begins."""
 
+import re
 from collections.abc import Iterator, Sequence
 
-from fdec.syntax.pieces import RELATIONS, Piece, kinds, peek, split_at
+from fdec.syntax.pieces import RELATIONS, Piece, kinds, peek, split_at, unbracketed_text
 from fdec.syntax.source import Source
 
 _CONTINUING = RELATIONS | {"+", "-", "*", "/", "^", ":"}
 _JOINING_WORDS = frozenset({"for", "with", "where", "and"})
+_EQUATION_NUMBER = re.compile("[0-9]+(?:[.-][0-9]+)*[a-d]?")
+_WIDE_GAP = re.compile(r"quad|hspace|\t|(?:\s|~|\\[,;: ]){2}")
 
 
 def split_statements(pieces: Sequence[Piece], source: Source) -> Iterator[list[Piece]]:
@@ -14,10 +17,20 @@ def split_statements(pieces: Sequence[Piece], source: Source) -> Iterator[list[P
         for statement in _split_at_pauses(clause):
             if statement[-1].kind == "." and len(statement) > 1:
                 statement.pop()
+            _refuse_equation_number(statement, source)
             if len(statement) == 1 and statement[0].kind in ("{", "[") and _has_relation(statement[0].inner):
                 yield from split_statements(statement[0].inner, source)
             elif kinds(statement) != ["."]:
                 yield statement
+
+
+def _refuse_equation_number(statement: list[Piece], source: Source) -> None:
+    """A number such as (2.1), set off at the end. After one space it may be an argument, which the reading tells."""
+    last, before = statement[-1], peek(statement, -2)
+    if last.kind != "(" or before.kind in _CONTINUING or not _EQUATION_NUMBER.fullmatch(unbracketed_text(last.inner)):
+        return
+    if len(statement) == 1 or _WIDE_GAP.search(source.text, before.end, last.at):
+        raise source.equation_number(last.at)
 
 
 def _has_relation(pieces: Sequence[Piece]) -> bool:

@@ -13,6 +13,7 @@ RESERVED = "\\"
 class Number:
     value: Fraction
     at: int
+    exponent_letter: str = ""  # the E of 2E-3, which with a sign after it may also be a name
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,6 +127,14 @@ class Interval:
 
 
 @dataclass(frozen=True, slots=True)
+class Bound:
+    """`low <= high`, whichever way round it was written."""
+
+    low: Sum
+    high: Sum
+
+
+@dataclass(frozen=True, slots=True)
 class Setting:
     key: str
     value: Equality | Sum
@@ -133,7 +142,7 @@ class Setting:
 
 @dataclass(frozen=True, slots=True)
 class Statement:
-    body: Equality | Interval | Setting
+    body: Equality | Interval | Bound | Setting
     text: str
     at: int
 

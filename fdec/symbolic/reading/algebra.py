@@ -10,6 +10,7 @@ import sympy as sp
 from fdec.errors import FdecError
 from fdec.symbolic.functions import EXACT_BITS, NATIVE, evaluate, power
 from fdec.symbolic.nodes import At, Operator, Supplied
+from fdec.symbolic.reading.roots import OddRoot
 from fdec.syntax.source import Source
 
 MAX_SIZE = 20_000
@@ -48,6 +49,7 @@ class Algebra:
         self.values: dict[sp.Symbol, Any] = {}
         self._measures = {variable: _Measure(VARIABLE, 1, 1)} | dict.fromkeys(unknowns, _Measure(UNKNOWN, 1, 1))
         self._total_size = 0
+        self.has_odd_roots = False
 
     def holds(self, expression: sp.Expr, at: int = 0) -> int:
         return self._measure(expression, at).holds
@@ -85,6 +87,8 @@ class Algebra:
             raise self.source.error(at, cause, f"Keep to the limit of {MAX_FUNCTION_DEPTH} levels.")
         try:
             result = function(*arguments)
+            if isinstance(result, OddRoot) and not self.holds(result.args[0], at):
+                result = result.as_power() if self.value(result.args[0]).imag else result.as_real()
         except (OverflowError, ZeroDivisionError):
             raise self._not_finite(at) from None
         if function in (sp.tan, sp.tanh):
@@ -147,7 +151,8 @@ class Algebra:
             function_depth = max(function_depth, part.function_depth)
         if node.is_Pow and not node.base.is_Atom:
             function_depth += not node.exp.is_Integer or (node.exp.p < 0 and function_depth > 0)
-        function_depth += isinstance(node, NATIVE)
+        function_depth += isinstance(node, (*NATIVE, OddRoot))
+        self.has_odd_roots |= isinstance(node, OddRoot)
         if isinstance(node, At):
             holds = holds & ~VARYING | self.holds(node.args[1]) | (POINT_VALUE if holds & UNKNOWN else 0)
         elif isinstance(node, Operator):

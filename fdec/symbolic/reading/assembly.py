@@ -1,21 +1,25 @@
 """The model, put together from the statements."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import sympy as sp
 
 from fdec.errors import ArgumentError, FdecError, IllPosedError, ParseError
 from fdec.symbolic.model import Model, Relation
-from fdec.symbolic.nodes import Integral, Operator
-from fdec.symbolic.reading import domain
+from fdec.symbolic.nodes import At, Integral, Operator
+from fdec.symbolic.reading import domain, doubts
 from fdec.symbolic.reading.advice import hint
 from fdec.symbolic.reading.algebra import POINT_VALUE, UNKNOWN, VARIABLE, Algebra
 from fdec.symbolic.reading.answers import Guess, parse_guess, read_answers
 from fdec.symbolic.reading.definitions import Definitions
 from fdec.symbolic.reading.expressions import Reader
-from fdec.symbolic.reading.outline import Claim, outline_of
+from fdec.symbolic.reading.integrals import fredholm
+from fdec.symbolic.reading.operators import PLAIN_D_NOTE
+from fdec.symbolic.reading.outline import Claim, Outline, outline_of
 from fdec.symbolic.reading.roles import Roles, assign_roles
+from fdec.symbolic.reading.roots import settled
 from fdec.symbolic.reading.scope import Quantity, Scope
 from fdec.syntax.spelling import canonical_name
 from fdec.syntax.tree import Program
@@ -31,24 +35,31 @@ class _Read(NamedTuple):
     claim: Claim
     points: domain.Points
     is_equation: bool
+    definite_integrals: list[int]
 
 
 def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = None) -> Model:
     """What the text says. `params` gives numbers or functions for names, and `guess` adds `guess:` lines."""
-    outline, source, params, guesses = outline_of(tree), tree.source, _by_canonical_name(params), parse_guess(guess)
+    source, params, guesses = tree.source, _by_canonical_name(params), parse_guess(guess)
+    if not tree.statements:
+        raise source.error(0, "The text is empty: it has no equation.", "Write one, as in u + I^(1/2) u = 1.")
+    outline = outline_of(tree, params)
     roles = assign_roles(outline, params, [answer.value for _, answer in guesses])
     variable, unknowns = sp.Symbol(roles.variable), [sp.Symbol(name) for name in roles.unknowns]
-    scope = Scope(Algebra(source, variable, unknowns), roles.own_names, outline.choices.get("side"))
-    scope.meanings.update({each.name: Quantity(each, varies=each != variable) for each in (variable, *unknowns)})
+    scope = _new_scope(outline, roles, params, variable, unknowns)
+    doubts.refuse_doubtful_numbers(scope, outline.claims)
     definitions = Definitions(scope, roles.definitions, params)
     ends = domain.read_interval(scope, outline.interval) if outline.interval else None
     scope.start = ends[scope.side == "right"] if ends else None
     if not unknowns:
         raise _no_equation(scope, roles)
+    for bound in outline.bounds:
+        domain.check_bound(scope, bound, ends)
 
     statements = [_read_claim(scope, claim) for claim in roles.relations]
     equations = [each for each in statements if each.is_equation]
     conditions = [each for each in statements if not each.is_equation]
+    _refuse_fredholm(scope, equations, conditions)
     _check_counts(scope, roles, equations)
     ends = ends or domain.implied_interval(scope, [point for each in conditions for point in each.points])
     domain.check_points(scope, ends, [point for each in statements for point in each.points])
@@ -57,11 +68,16 @@ def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = 
         for setting in ("exact", "guess")
     )
     guessed |= read_answers(scope, guesses, roles.unknowns, "guess")
-    return Model(
+    side = domain.side_of(scope, ends)
+    doubts.note_doubtful_numbers(scope, [each.claim for each in equations])
+    doubts.note_unused(scope, roles, definitions.parameters, ends[side == "right"])
+    if scope.has_plain_d and scope.terminals:
+        scope.note(PLAIN_D_NOTE)
+    model = Model(
         text=source.text,
         variable=variable,
         interval=ends,
-        side=domain.side_of(scope, ends),
+        side=side,
         derivative=outline.choices.get("derivative"),
         unknowns=_in_order_of_equations(scope, unknowns, equations),
         equations=tuple(each.relation for each in equations),
@@ -72,6 +88,38 @@ def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = 
         guess=tuple(guessed.items()),
         notes=tuple(scope.notes),
         terminals=tuple(terminal.point for terminal in scope.terminals if terminal.point is not None),
+    )
+    return _with_roots_settled(model, scope.algebra) if scope.algebra.has_odd_roots else model
+
+
+def _new_scope(
+    outline: Outline, roles: Roles, params: Mapping[str, Any], variable: sp.Symbol, unknowns: list[sp.Symbol]
+) -> Scope:
+    return Scope(
+        Algebra(outline.source, variable, unknowns),
+        roles.own_names,
+        outline.choices.get("side"),
+        user_names=frozenset([*params, *roles.unknowns, *(definition.name for definition in roles.definitions)]),
+        closing_factors=frozenset(claim.right.terms[-1].factors[-1].at for claim in outline.claims),
+        sample_unknown=next(iter(roles.unknowns), None) if roles.has_spare_equation else None,
+        meanings={each.name: Quantity(each, varies=each != variable) for each in (variable, *unknowns)},
+    )
+
+
+def _with_roots_settled(model: Model, algebra: Algebra) -> Model:
+    complex_names = [symbol for symbol, value in algebra.values.items() if value.imag]
+    if any(each.expression.has(sp.I, *complex_names) for each in model.equations + model.conditions):
+        complex_names += model.unknowns
+
+    def settle(expression: sp.Expr) -> sp.Expr:
+        return settled(expression, model.variable, model.interval, complex_names)
+
+    return replace(
+        model,
+        equations=tuple(replace(each, expression=settle(each.expression)) for each in model.equations),
+        conditions=tuple(replace(each, expression=settle(each.expression)) for each in model.conditions),
+        exact=tuple((unknown, settle(value)) for unknown, value in model.exact),
+        guess=tuple((unknown, settle(value)) for unknown, value in model.guess),
     )
 
 
@@ -100,11 +148,23 @@ def _read_claim(scope: Scope, claim: Claim) -> _Read:
         remedy = f"Remove it, or check its names. {_WHAT_UNKNOWNS_ARE}"
         raise source.error(claim.at, "No unknown is left in this statement.", remedy)
     if holds & VARIABLE and not holds & UNKNOWN:
+        if reader.definite_integrals:
+            raise fredholm(source, reader.definite_integrals[0], scope.variable)
         cause = f"This condition depends on {scope.variable}."
         raise source.error(claim.at, cause, "Give each function in it a point, as in u(0) = f(0).")
     if holds & UNKNOWN and holds & POINT_VALUE:
         scope.note(f"The equation on line {place.line} holds an unknown's value at a point. For a product write *.")
-    return _Read(Relation(expression, claim.text, place), claim, reader.points, bool(holds & UNKNOWN))
+    relation, is_equation = Relation(expression, claim.text, place), bool(holds & UNKNOWN)
+    return _Read(relation, claim, reader.points, is_equation, reader.definite_integrals)
+
+
+def _refuse_fredholm(scope: Scope, equations: list[_Read], conditions: list[_Read]) -> None:
+    """An integral with fixed limits is a mere number only where a condition gives its value."""
+    for equation in equations:
+        if equation.definite_integrals:
+            given = {value for each in conditions for value in each.relation.expression.atoms(At)}
+            if not equation.relation.expression.atoms(At) <= given:
+                raise fredholm(scope.source, equation.definite_integrals[0], scope.variable)
 
 
 def _no_equation(scope: Scope, roles: Roles) -> FdecError:
@@ -117,6 +177,12 @@ def _no_equation(scope: Scope, roles: Roles) -> FdecError:
         except FdecError as fault:
             if not fault.cause.endswith("is not defined."):
                 return fault
+    unused = [definition for definition in roles.definitions if definition.name in roles.unused]
+    if unused and not roles.relations:
+        name = unused[-1].name
+        cause += f" This line was read as a definition of {name}, since it holds no operator or prime."
+        remedy = f"Add an equation to solve, as in D_C^0.5 u = {name}. A known answer goes after exact:."
+        return scope.source.error(unused[-1].at, cause, remedy)
     claims = [claim.at for claim in roles.relations] + [definition.at for definition in roles.definitions]
     return ParseError(cause, remedy, scope.source.place(claims[0] if claims else 0))
 

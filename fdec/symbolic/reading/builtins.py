@@ -8,6 +8,7 @@ from functools import reduce
 import sympy as sp
 
 from fdec.symbolic import functions as fn
+from fdec.symbolic.reading.roots import root
 from fdec.syntax.tree import RESERVED
 
 CONSTANTS = {"pi": sp.pi, "Pi": sp.pi, "PI": sp.pi, "e": sp.E, "i": sp.I}
@@ -32,13 +33,6 @@ def _of_reciprocal(function: Callable[..., sp.Expr]) -> Callable[..., sp.Expr]:
 
 def _folded(function: Callable[..., sp.Expr]) -> Builtin:
     return Builtin(lambda *arguments: reduce(function, arguments), range(2, 41))
-
-
-def _root(z: sp.Expr, degree: sp.Expr) -> sp.Expr:
-    """An odd root of a negative number is real. Of anything else it is the principal power."""
-    if z.is_Number and z < 0 and degree.is_Integer and degree % 2:
-        return -fn.power(-z, 1 / degree)
-    return fn.power(z, 1 / degree)
 
 
 def _mittag_leffler(z: sp.Expr, a: sp.Expr, b: sp.Expr = sp.S.One) -> sp.Expr:
@@ -83,8 +77,8 @@ _SPELLINGS = {
     "log1p": Builtin(fn.log1p),
     "expm1": Builtin(fn.expm1),
     "sqrt": Builtin(lambda z: fn.power(z, sp.S.Half), bare="radicand"),
-    "cbrt CubeRoot": Builtin(lambda z: _root(z, sp.Integer(3)), bare="radicand"),
-    "root nthroot Surd": with_indices(_root),
+    "cbrt CubeRoot": Builtin(lambda z: root(z, sp.Integer(3)), bare="radicand"),
+    "root nthroot Surd": with_indices(root),
     "pow power": with_indices(fn.power),
     "abs fabs": Builtin(fn.absolute),
     "sign sgn signum": Builtin(fn.sign, bare="factor"),

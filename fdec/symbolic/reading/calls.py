@@ -34,7 +34,10 @@ def read_call(
         return reader.decorated(read_integral(reader, argument.atom, name.at), argument, cursor), False
     builtin = FUNCTIONS.get(name.text) or _subscripted(reader, name.text, has_bracket)
     if builtin is None:
-        raise reader.scope.undefined(name)
+        raise reader.scope.undefined(name, is_called=has_bracket)
+    following = cursor.peek()
+    if name.text == "gamma" and following and has_bracket and (following.spaced or reader.scope.is_greek(name)):
+        reader.scope.note("gamma is not defined, so gamma (...) is read as the gamma function, and not as a product.")
     return _call_builtin(reader, name, builtin, factor, cursor), False
 
 

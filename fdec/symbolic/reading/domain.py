@@ -2,10 +2,11 @@
 
 import sympy as sp
 
-from fdec.errors import ParseError
+from fdec.symbolic.reading.advice import INFINITIES
 from fdec.symbolic.reading.expressions import Reader
 from fdec.symbolic.reading.scope import Scope
-from fdec.syntax.tree import Interval
+from fdec.symbolic.reading.usage import DEFAULT_VARIABLES
+from fdec.syntax.tree import Bound, Interval
 
 Ends = tuple[sp.Expr, sp.Expr]
 Points = list[tuple[sp.Expr, int]]
@@ -25,6 +26,31 @@ def read_interval(scope: Scope, interval: Interval) -> Ends:
             interval.start.at, cause, "Put the smaller end first. To run backwards, add side: right."
         )
     return start, end
+
+
+def check_bound(scope: Scope, bound: Bound, ends: Ends | None) -> None:
+    """An inequality such as t > 0 or alpha <= 1 must agree with the rest of the text. `ends` are the given ones."""
+    if bound.high.name in INFINITIES:
+        return
+    reader, at = Reader(scope), min(bound.low.at, bound.high.at)
+    names = [bound.high.name, bound.low.name]
+    if ends is None and {scope.variable.name, *DEFAULT_VARIABLES} & set(names) - scope.user_names:
+        raise scope.source.error(at, "The interval needs both its ends.", "Write it as in 0 <= t <= 10.")
+    low, high = reader.sum(bound.low), reader.sum(bound.high)
+    if ends and scope.variable in (low, high):
+        start, end, slack = _values(scope, ends)
+        limit, expected = (low, start) if high == scope.variable else (high, end)
+        if abs(scope.real_constant(limit, at, "A bound") - expected) > slack:
+            cause = f"This bound is not the end of the interval [{start:.15g}, {end:.15g}]."
+            raise scope.source.error(at, cause, "Remove it, or correct the interval. For a switch, use step(t - 1).")
+    elif scope.algebra.holds(low) or scope.algebra.holds(high):
+        cause = "An inequality can only bound the variable or a parameter."
+        raise scope.source.error(at, cause, "Remove it. For a switch, use step(t - 1).")
+    else:
+        least, most = (scope.real_constant(side, at, "A bound") for side in (low, high))
+        if least > most:
+            cause = f"This does not hold: {least:.15g} is above {most:.15g}."
+            raise scope.source.error(at, cause, "Change the parameter's value, or remove its range.")
 
 
 def implied_interval(scope: Scope, points: Points) -> Ends:
@@ -67,12 +93,17 @@ def side_of(scope: Scope, ends: Ends) -> str:
 
 def _check_terminal(scope: Scope, ends: Ends, side: str, value: float, at: int) -> None:
     low, high, slack = _values(scope, ends)
-    if abs(value - (low if side == "left" else high)) > slack:
-        raise ParseError(
-            f"This operator starts from {value:.15g}, which is not the {side} end of the interval [{low:g}, {high:g}].",
-            f"Give an interval whose {side} end is {value:.15g}, or change the limit.",
-            scope.source.place(at),
-        )
+    if abs(value - (low if side == "left" else high)) <= slack:
+        return
+    if scope.start is None:
+        example = f"{value:g}, {value + 1:g}" if side == "left" else f"{value - 1:g}, {value:g}"
+        cause = f"No interval is given, and this operator starts from {value:.15g}."
+        raise scope.source.error(at, cause, f"Add the interval, as in {scope.variable} in [{example}].")
+    raise scope.source.error(
+        at,
+        f"This operator starts from {value:.15g}, which is not the {side} end of the interval [{low:g}, {high:g}].",
+        f"Give an interval whose {side} end is {value:.15g}, or change the limit.",
+    )
 
 
 def _values(scope: Scope, ends: Ends) -> tuple[float, float, float]:

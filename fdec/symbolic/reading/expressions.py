@@ -38,6 +38,7 @@ class Reader:
         self.bound = dict(bound or {})
         self.dummies: list[sp.Symbol] = []
         self.points: list[tuple[sp.Expr, int]] = []
+        self.definite_integrals: list[int] = []  # where those of an unknown stand
         # A bracket is read to learn whether it is an argument, and must not be read again if it is not.
         self._read_sums: dict[int, sp.Expr] = {}
         self._depth = 0
@@ -143,6 +144,8 @@ class Reader:
         if name.text == "E" and exponent and not isinstance(exponent.atom, Number):
             self.scope.note("E is not defined, and is read as Euler's number.")
             return Quantity(sp.E)
+        if name.text == "Pi" and self.scope.is_greek(name):
+            return None
         return Quantity(CONSTANTS[name.text]) if name.text in CONSTANTS else None
 
     def _derivative_order(self, factor: Factor, cursor: Cursor) -> int:
@@ -188,5 +191,8 @@ class Reader:
             remedy = "Bracket the whole exponent, as in e^(2t), or write e^2 * t."
             raise self.scope.ambiguous(atom.at, "part of the exponent or a factor", remedy)
         bracket = bracket_of(factor)
+        is_closing = factor.at in self.scope.closing_factors and factor.spaced and factor.is_plain
+        if is_closing and bracket and len(bracket.items) == 1 and isinstance(bracket.items[0].lone, Number):
+            raise self.source.equation_number(factor.at)
         if bracket and isinstance(last, Name) and len(bracket.items) == 1:
             points.check_not_argument(self, last, factor, bracket)

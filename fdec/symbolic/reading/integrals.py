@@ -9,10 +9,12 @@ import sympy as sp
 from fdec.errors import FdecError
 from fdec.symbolic.functions import absolute, gamma
 from fdec.symbolic.nodes import At, Integral
-from fdec.symbolic.reading.algebra import LOCAL, UNKNOWN, VARIABLE, VARYING
+from fdec.symbolic.reading.algebra import LOCAL, POINT_VALUE, UNKNOWN, VARIABLE, VARYING
 from fdec.symbolic.reading.operators import check_order
+from fdec.symbolic.reading.roots import OddRoot
 from fdec.symbolic.reading.scope import Terminal
 from fdec.symbolic.reading.usage import integration_range
+from fdec.syntax.source import Source
 from fdec.syntax.tree import Group
 
 if TYPE_CHECKING:
@@ -63,6 +65,10 @@ def read_integral(reader: "Reader", call: Group, at: int) -> sp.Expr:
     scope.terminals.append(Terminal("right" if is_right else "left", terminal, limits[2 if is_right else 1].at))
     if not moving:
         reader.points += [(lower, limits[1].at), (upper, limits[2].at)]
+        if algebra.holds(integrand, at) & POINT_VALUE:
+            reader.definite_integrals.append(at)
+            if algebra.holds(integrand) & VARIABLE:
+                raise fredholm(reader.source, at, scope.variable)
     kernel = _Kernel(reader, dummy, end, dummy - end if is_right else end - dummy, at)
     terms = kernel.terms(integrand, lower + upper - dummy)
     is_plain = not moving and all(term.exponent == 0 for term in terms)
@@ -71,6 +77,14 @@ def read_integral(reader: "Reader", call: Group, at: int) -> sp.Expr:
         scope.terminals[-1] = Terminal(scope.terminals[-1].side, None, at)
         return kernel.integrate(terms, end) - kernel.integrate(terms, terminal)
     return kernel.integrate(terms, end)
+
+
+def fredholm(source: Source, at: int, variable: sp.Symbol) -> FdecError:
+    return source.unsupported(
+        at,
+        "This is a Fredholm integral, with two fixed limits, and Fredholm equations are not supported.",
+        f"In an equation, one limit must be {variable}. A condition may have two fixed limits.",
+    )
 
 
 def _read_integrand(reader: "Reader", call: Group, name: str, at: int) -> tuple[sp.Expr, sp.Symbol]:
@@ -106,11 +120,12 @@ class _Kernel:
     def terms(self, integrand: sp.Expr, reflected: sp.Expr) -> list[_Term]:
         """With the unknown at t - s, the integral is first taken in the other direction."""
         try:
-            return self._separate(integrand)
+            return self._separate(self._with_plain_roots(integrand))
         except _NotSeparable:
             pass
         try:
-            return self._separate(self._algebra.substitute(integrand, {self._dummy: reflected}, self._at))
+            integrand = self._algebra.substitute(integrand, {self._dummy: reflected}, self._at)
+            return self._separate(self._with_plain_roots(integrand))
         except _NotSeparable:
             raise self._refusal() from None
 
@@ -129,6 +144,15 @@ class _Kernel:
                 outer = algebra.substitute(outer, {}, at)
             parts.append(algebra.multiply([outer, scale, algebra.value_at(integral, end, at)], at))
         return algebra.add(parts, at)
+
+    def _with_plain_roots(self, integrand: sp.Expr) -> sp.Expr:
+        """The distance is never negative, so that cbrt(t - s) is a power of it."""
+        powers = {
+            node: node.as_power()
+            for node in integrand.atoms(OddRoot)
+            if (slope := self._multiple_of_distance(node.args[0])) and self._algebra.value(slope).real > 0
+        }
+        return integrand.xreplace(powers)
 
     def _refusal(self) -> FdecError:
         return self._reader.source.unsupported(

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fdec.symbolic.reading.expressions import Reader
 
 MAX_ORDER = 20
+PLAIN_D_NOTE = "D is not defined, and is read as the first derivative."
 _NODES = {"I": Integral, "D": Bare, "d": Bare, "D_C": Caputo, "D_RL": RL}
 _SUBSCRIPT_PARTS = re.compile(r"[0-9]+|[^_0-9][^_]*")
 
@@ -211,15 +212,23 @@ def _check_is_operator(reader: "Reader", factor: Factor, cursor: Cursor) -> None
     name, following = factor.name, cursor.peek()
     assert following
     has_coefficient = cursor.peek(-2) is not None
-    if name in reader.scope.own_names:
+    if name in reader.scope.own_names and name[0] != "D":
+        remedy = f"For a power of your {name} write * after the exponent."
+        if has_whole_order(factor):
+            remedy += " For the integral write D^(-2)[u]."
+            raise reader.scope.ambiguous(factor.at, f"an integral or a power of your {name}", remedy)
+        reader.scope.note(f"{name}^a before {name} or a square bracket is read as an integral. {remedy}")
+    elif name in reader.scope.own_names:
         is_marked = following.bracket == "[" or following.name == name
         if has_whole_order(factor) and not is_marked:
             remedy = f"For the power write {name}^2 * u. For the derivative write primes, or {name}^2[u]."
             raise reader.scope.ambiguous(factor.at, f"a derivative or a power of your {name}", remedy)
         if has_coefficient:
             reader.scope.note(f"{name}^a before a factor is read as an operator. For a power of {name}, write * after.")
-    elif name == "D" and factor.exponent is None and has_coefficient:
-        reader.scope.note("D is not defined, and is read as the first derivative.")
+    elif name == "D" and factor.exponent is None:
+        reader.scope.has_plain_d = True
+        if has_coefficient:
+            reader.scope.note(PLAIN_D_NOTE)
     elif BESSEL_J.fullmatch(name) and has_whole_order(factor) and following.bracket == "(":
         remedy = "Write besselj(0, t)^2, or I^2[...]."
         raise reader.scope.ambiguous(factor.at, "an integral or a power of a Bessel function", remedy)

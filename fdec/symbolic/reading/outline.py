@@ -1,13 +1,15 @@
 """The statements sorted by their form: claims with an = sign, the interval, and the settings."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import dropwhile
 
-from fdec.symbolic.reading.advice import suggestion
-from fdec.symbolic.reading.usage import bracket_of, is_operator, names_in
+from fdec.symbolic.reading.advice import INFINITIES, suggestion
+from fdec.symbolic.reading.usage import DEFAULT_VARIABLES, Surveyor, bracket_of, is_operator, names_in
+from fdec.syntax.habits import SOLVER_OPTIONS, option_advice
 from fdec.syntax.scripts import OTHER_DERIVATIVES, other_derivative
 from fdec.syntax.source import Source
-from fdec.syntax.tree import Equality, Interval, Number, Program, Setting, Statement, Sum
+from fdec.syntax.tree import Bound, Equality, Interval, Number, Program, Setting, Statement, Sum
 
 _CHOICES = {
     "derivative": {"caputo": "caputo", "c": "caputo", "rl": "rl", "riemannliouville": "rl"},
@@ -62,6 +64,7 @@ class Outline:
     claims: list[Claim] = field(default_factory=list)
     interval: Interval | None = None
     variable: str | None = None
+    bounds: list[Bound] = field(default_factory=list)  # to be checked, and then of no further use
     choices: dict[str, str] = field(default_factory=dict)
     answers: dict[str, list[Answer]] = field(default_factory=lambda: {key: [] for key in _ANSWERS})
 
@@ -72,7 +75,8 @@ class Outline:
         return ends + [answer.value for answers in self.answers.values() for answer in answers]
 
 
-def outline_of(program: Program) -> Outline:
+def outline_of(program: Program, supplied: Collection[str] = ()) -> Outline:
+    """`supplied` names the keys of `params`."""
     outline = Outline(program.source)
     intervals: list[Interval] = []
     answering, previous_end, conditioned = "", 0, _conditioned_names(program)
@@ -87,11 +91,13 @@ def outline_of(program: Program) -> Outline:
         answering = body.key if isinstance(body, Setting) and body.key in _ANSWERS else ""
         if isinstance(body, Interval):
             intervals.append(body)
+        elif isinstance(body, Bound):
+            outline.bounds.append(body)
         elif isinstance(body, Setting):
             _add_setting(outline, body, statement)
         else:
             outline.claims += _claims(body, statement, program.source)
-    _add_interval(outline, intervals)
+    _add_interval(outline, _without_ranges(outline, intervals, supplied))
     return outline
 
 
@@ -153,6 +159,7 @@ def _add_setting(outline: Outline, setting: Setting, statement: Statement) -> No
     if key not in _CHOICES:
         settings = [*_CHOICES, *_ANSWERS]
         remedy = suggestion(key, settings) or f"The settings are {', '.join(settings)}."
+        remedy = option_advice(key) if key in SOLVER_OPTIONS else remedy
         raise source.error(statement.at, f"There is no setting {key}.", remedy)
     word, at = _word(value), value.at if isinstance(value, Sum) else statement.at
     if key == "derivative" and (word in _OTHER_FAMILIES or word.upper() in OTHER_DERIVATIVES):
@@ -162,6 +169,26 @@ def _add_setting(outline: Outline, setting: Setting, statement: Statement) -> No
         raise source.error(at, f"This is no choice of {key}.", f"Write {allowed}.")
     if outline.choices.setdefault(key, _CHOICES[key][word]) != _CHOICES[key][word]:
         raise source.error(statement.at, f"{key} is set twice, in different ways.", "Keep one setting.")
+
+
+def _without_ranges(outline: Outline, intervals: list[Interval], supplied: Collection[str]) -> list[Interval]:
+    """The range of a parameter becomes two bounds. So does 0 < t < inf, beside a finite interval."""
+    finite = {each.variable.name for each in intervals if each.end.name not in INFINITIES}
+    kept = []
+    for each in intervals:
+        name = each.variable.name
+        if _is_parameter(name, outline, supplied) or (each.end.name in INFINITIES and name in finite):
+            outline.bounds += [Bound(each.start, each.variable), Bound(each.variable, each.end)]
+        else:
+            kept.append(each)
+    return kept
+
+
+def _is_parameter(name: str | None, outline: Outline, supplied: Collection[str]) -> bool:
+    if name is None or name in DEFAULT_VARIABLES:
+        return False
+    values = [claim.right for claim in outline.claims if claim.left.name == name]
+    return not Surveyor((), (), ()).survey(values).has_operator if values else name in supplied
 
 
 def _add_interval(outline: Outline, intervals: list[Interval]) -> None:

@@ -18,6 +18,7 @@ from fdec.symbolic.reading.usage import (
     letters_used_as_names,
     names_in,
 )
+from fdec.syntax.habits import option_advice
 from fdec.syntax.source import Source
 from fdec.syntax.tree import Sum
 
@@ -32,6 +33,8 @@ class Roles:
     definitions: tuple[Definition, ...]  # each after those that it uses
     relations: tuple[Claim, ...]  # equations and conditions
     own_names: frozenset[str]  # operators' letters that are names too
+    unused: frozenset[str]  # definitions that nothing mentions
+    has_spare_equation: bool
 
 
 def assign_roles(outline: Outline, supplied: Collection[str], guesses: Sequence[Sum]) -> Roles:
@@ -44,11 +47,16 @@ def assign_roles(outline: Outline, supplied: Collection[str], guesses: Sequence[
     surveyor = Surveyor(frozenset({*bare, *filter(has_operator_letter, defined)}), defined, variables)
     statements = _survey(outline.claims, heads, surveyor)
     first = surveyor.survey([*outline.expressions, *guesses]).first
+    mentioned = set(first).union(*(each.usage.first for each in statements))
     for each in reversed(statements):
         first |= each.usage.first | ({each.defines: each.claim.at} if each.definition else {})
 
     search = UnknownSearch(statements, surveyor, supplied, outline.variable)
     definitions = _by_name(search.definitions, source)
+    # A name may be used as a subscript, as in E_alpha(z).
+    unused = frozenset(definitions.keys() - mentioned - {name.partition("_")[2] for name in mentioned})
+    if "method" in unused and definitions["method"].claim.right.name:
+        raise source.error(first["method"], "The text does not choose the method.", option_advice("method"))
     known = {*definitions, *search.unknowns}
     _check_keys(supplied, first, outline.variable or _sole_letter(first, known), search.overridden_unknown())
     known.update(supplied)
@@ -69,6 +77,8 @@ def assign_roles(outline: Outline, supplied: Collection[str], guesses: Sequence[
         _in_order_of_use(definitions, source),
         tuple(each.claim for each in relations),
         frozenset(surveyor.own_names),
+        unused,
+        search.has_spare_equation,
     )
 
 

@@ -1,5 +1,7 @@
 """What each name means, and what is learnt on the way through the expressions."""
 
+import re
+import unicodedata
 from dataclasses import dataclass, field
 
 import sympy as sp
@@ -9,6 +11,9 @@ from fdec.symbolic.reading.advice import undefined
 from fdec.symbolic.reading.algebra import Algebra
 from fdec.syntax.source import Source
 from fdec.syntax.tree import Factor, Name
+
+_GREEK_LETTER = re.compile(r"(?:\\[a-z]+\s*\{\s*)?(?:\\(?!math|text|operatorname)|[Α-ω])")
+_LONGEST_SPELLING = 24
 
 
 @dataclass(frozen=True)
@@ -41,9 +46,13 @@ class Scope:
     algebra: Algebra
     own_names: frozenset[str]
     side: str | None
+    user_names: frozenset[str]
+    closing_factors: frozenset[int]  # where the last factor of each claim stands
+    sample_unknown: str | None  # an unknown to show in advice, if the equations leave room for one more
     start: sp.Expr | None = None  # the end of the given interval that operators start from
     meanings: dict[str, Quantity | Function] = field(default_factory=dict)
     terminals: list[Terminal] = field(default_factory=list)
+    has_plain_d: bool = False  # a D with no order was read as a derivative
     notes: dict[str, None] = field(default_factory=dict)
 
     @property
@@ -57,8 +66,14 @@ class Scope:
     def note(self, text: str) -> None:
         self.notes[text] = None
 
-    def undefined(self, name: Name) -> FdecError:
-        return undefined(self.source, name.text, name.at, self.meanings, self.variable.name)
+    def undefined(self, name: Name, is_called: bool = False) -> FdecError:
+        variable = self.variable.name
+        return undefined(self.source, name.text, name.at, self.meanings, variable, is_called, self.sample_unknown)
+
+    def is_greek(self, name: Name) -> bool:
+        """Whether the name was typed as a letter, Π or \\Pi, and not spelt out as a program's built-in is."""
+        typed = self.source.text[name.at : name.at + _LONGEST_SPELLING]
+        return _GREEK_LETTER.match(unicodedata.normalize("NFKC", typed)) is not None
 
     def ambiguous(self, at: int, readings: str, remedy: str) -> FdecError:
         return self.source.error(at, f"This is ambiguous: it may be {readings}.", remedy)

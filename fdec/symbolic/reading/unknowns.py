@@ -50,6 +50,10 @@ class UnknownSearch:
         self.unknowns.update(self._likeliest_first(candidates - self.unknowns)[:spare])
         self._promote_definitions(self.unknowns & self._letters)
 
+    @property
+    def has_spare_equation(self) -> bool:
+        return self._equations > len(self.unknowns)
+
     def overridden_unknown(self) -> str | None:
         """A key of `params` that takes away an unknown which the equations need."""
         lost = (self._certain & self._supplied) - {each.defines for each in self.definitions}

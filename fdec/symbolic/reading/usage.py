@@ -40,18 +40,22 @@ def is_operator(factor: Factor, following: Factor | None, own_names: Collection[
     return atom.text in _STAY_OPERATORS or (isinstance(operand, Name) and operand.text == atom.text)
 
 
-def names_in(sums: Iterable[Sum]) -> Iterator[tuple[Name, Factor, Factor | None]]:
-    """Every name, with its factor and the factor after it."""
+def factors_in(sums: Iterable[Sum]) -> Iterator[tuple[Factor, Factor | None]]:
+    """Every factor at any depth, with the factor after it."""
     pending = [term.factors for each in sums for term in each.terms]
     while pending:
         run = pending.pop()
         for index, factor in enumerate(run):
-            if isinstance(factor.atom, Name):
-                yield factor.atom, factor, run[index + 1] if index + 1 < len(run) else None
-            elif not isinstance(factor.atom, Number):
+            yield factor, run[index + 1] if index + 1 < len(run) else None
+            if isinstance(factor.atom, Group | Operator):
                 pending += [term.factors for item in _items(factor.atom) for term in item.terms]
             if factor.exponent:
                 pending.append((factor.exponent,))
+
+
+def names_in(sums: Iterable[Sum]) -> Iterator[tuple[Name, Factor, Factor | None]]:
+    """Every name, with its factor and the factor after it."""
+    return ((factor.atom, factor, after) for factor, after in factors_in(sums) if isinstance(factor.atom, Name))
 
 
 def _items(atom: Group | Operator) -> tuple[Sum, ...]:
@@ -177,13 +181,18 @@ class _Walk:
         self._usage.has_operator |= bool(form)
         if form in INTEGRAL_FORMS and others:
             dummy, *limits = integration_range(group)
-            at_point = position.at_point or self._known.is_constant(limits)
+            at_point = position.at_point or (self._known.is_constant(limits) and not self._is_kernel(first, dummy))
             self._push([first], _Position(position.bound | {dummy.name or ""}, True, False, at_point))
             self._push(limits, _Position(position.bound, at_point=position.at_point))
             return
         is_operand = self._is_one_function(first) and (position.is_operand or primed or bool(form))
         self._push([first], position._replace(enclosed=position.enclosed or bool(form), is_operand=is_operand))
         self._push(others, position._replace(enclosed=position.enclosed and not form, is_operand=False))
+
+    def _is_kernel(self, integrand: Sum, dummy: Sum) -> bool:
+        """Whether the integrand holds the variable too. With no interval, x and t may still be unknowns."""
+        free = {name.text for name, _, _ in names_in([integrand])} - {dummy.name}
+        return len(self._known.variables) == 1 and not free.isdisjoint(self._known.variables)
 
     def _is_one_function(self, item: Sum) -> bool:
         """u or u(t)."""

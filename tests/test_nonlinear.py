@@ -19,6 +19,24 @@ def relaxed(rate, t):
 CLOSED_FORMS = {
     "inside an integral": ("u + I^(1/2)[u^2] = sqrt(t) + t^(3/2)/gamma(5/2); t in [0, 4]", np.sqrt),
     "inside a derivative": ("D_C^0.5[u^2] = -u^2; u(0) = 1; t in [0, 3]", lambda t: np.sqrt(relaxed(1, t))),
+    "negative branch": ("(u^2)' = 1; u(0) = -1; t in [0, 1]", lambda t: -np.sqrt(1 + t)),
+    "branch by condition": ("(u')^2 = 1 + u^2; u(0) = 0; u'(0) = -1; t in [0, 3]", lambda t: -np.sinh(t)),
+    "quotient under a bare D": (
+        "D^0.5 u = gamma(1.5) (1 + sqrt(t)) / u; u(0) = 1; t in [0, 2]",
+        lambda t: 1 + np.sqrt(t),
+    ),
+    "algebraic divisor": (
+        "u' = -u / N; N = 2 + u - exp(-t/2); u(0) = 1; t in [0, 2]",
+        lambda t: [np.exp(-t / 2), 2 + 0 * t],
+    ),
+    "at rest until a threshold": (
+        "x' = 1; u' = max(x - 0.5, 0); x(0) = u(0) = 0; t in [0, 1]",
+        lambda t: [t, np.maximum(t - 0.5, 0) ** 2 / 2],
+    ),
+    "narrow band": (
+        "u' = 1 + 9 step(u - 3) step(3.1 - u); u(0) = 0; t in [0, 10]",
+        lambda t: t + 9 * np.clip(t - 3, 0, 0.01),
+    ),
     "of an integral": ("u + (I^(1/2) u)^2 = 1 + 4t/pi; t in [0, 2]", np.ones_like),
     "implicit": ("u^3 + u + I^1 u = t^3 + t + t^2/2; t in [0, 2]", lambda t: t),
     "in the derivative": ("u' + (u')^3 = 2t + 8t^3; u(0) = 0; t in [0, 2]", np.square),
@@ -85,6 +103,35 @@ def test_stiff_kinetics_need_no_setting():
     )
     expected = solve_ivp(rates, (0, 1e4), [1, 0, 0], "LSODA", rtol=1e-12, atol=1e-18).y[:, -1]
     assert fdec.solve(text)(1e4) == pytest.approx(expected, rel=1e-9)
+
+
+def test_narrow_barrier_reflects():
+    """The energy v^2/2 + 2 exp(-x^2) is kept, so the particle comes back as fast as it went."""
+    solution = fdec.solve("x' = v; v' = 4 x exp(-x^2); x(0) = -300; v(0) = 1; t in [0, 1000]")
+    assert solution["v"](1000) == pytest.approx(-1, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("x' + y' = -x; x' + k y' = -y; x(0) = 1; y(0) = 2", "not independent"),
+        ("t x' = k y; t y' = x + t^2; x(0) = 0; y(0) = 0", "singular point"),
+        ("x' = y - x; y + y^3 = k x; x(0) = 2; y(0) = 3", "contradicts"),
+    ],
+)
+def test_system_that_is_not_what_it_seems_is_refused(text, words):
+    with pytest.raises(fdec.FdecError, match=words):
+        fdec.solve(f"k = 1; {text}; t in [0, 1]")
+
+
+def test_parameter_that_makes_a_system_singular_is_caught():
+    problem = fdec.compile("k = 2; x' + y' = -x; x' + k y' = -y; x(0) = 1; y(0) = 2; t in [0, 1]")
+    with pytest.raises(fdec.UnsupportedError, match="not independent"):
+        problem.solve({"k": 1})
+
+
+def test_root_of_an_unknown_that_starts_from_zero_is_noted():
+    assert any("other solutions" in note for note in fdec.solve("u' = sqrt(u); u(0) = 0; t in [0, 1]").notes)
 
 
 def test_fifty_equations():

@@ -48,6 +48,17 @@ CLOSED_FORMS = {
         "D_C^(1/2) u = log(t); u(0) = 0; t in [0, 2]",
         lambda t: 2 * np.sqrt(t / np.pi) * (np.log(4 * t) - 2),
     ),
+    "nearly not integrable": ("u' = t^(-0.99); u(0) = 1; t in [0, 1]", lambda t: 1 + 100 * t**0.01),
+    "switched root": (
+        "D_C^0.5 u = step(t - 1) sqrt(t - 1); u(0) = 0; t in [0, 2]",
+        lambda t: gamma(1.5) * np.maximum(t - 1, 0),
+    ),
+    "cancelling quotient": ("u' = (t cos(t) - sin(t)) / t^2; u(0) = 1; t in [0, 20]", lambda t: np.sin(t) / t),
+    "operator in a coefficient": (
+        "u' = u I^0.5[exp(t)] - u exp(t) erf(sqrt(t)) + 1; u(0) = 0; t in [0, 1]",
+        lambda t: t,
+    ),
+    "root of a square": ("u' = sqrt(x^2); u(-1) = 0", lambda x: (1 + x * abs(x)) / 2),
     "removable": ("u' = sin(x)/x - (sin(x)/x - 1); u(-1) = 0", lambda x: x + 1),
     "first kind": ("I^(1/2) u = exp(t) - 1; t in [0, 1]", lambda t: np.exp(t) * erf(np.sqrt(t))),
     "sequential": ("D_C^0.5 D_C^0.5 u = -u; u(0) = 1; (D_C^0.5 u)(0) = 0; t in [0, 9]", lambda t: np.exp(-t)),
@@ -88,9 +99,43 @@ def test_values_are_right_just_after_a_jump():
     assert_solves(fdec.solve(CLOSED_FORMS["step"][0]), CLOSED_FORMS["step"][1], x)
 
 
-def test_narrow_pulse_is_not_stepped_over():
-    solution = fdec.solve("u' = exp(-1e6 (t - 37.3)^2); u(0) = 0; t in [0, 100]", tol=1e-10)
-    assert solution(100) == pytest.approx(np.sqrt(np.pi) / 1000, rel=1e-10)
+@pytest.mark.parametrize(
+    ("forcing", "area"),
+    [
+        ("exp(-1e6 (t - 37.3)^2)", np.sqrt(np.pi) / 1000),
+        ("step(sin(t) - 0.9999)", 32 * np.arccos(0.9999)),
+        ("step(1e-4 - (t^2 - 30)^2)", np.sqrt(30.01) - np.sqrt(29.99)),
+        ("step(t - 1) - step(t - 1 - 2^-20)", 2.0**-20),
+        ("1e14 exp(-1e14 t)", 1),
+        ("sin(300 t)", (1 - np.cos(30_000)) / 300),
+    ],
+)
+def test_narrow_feature_is_not_stepped_over(forcing, area):
+    solution = fdec.solve(f"u' = {forcing}; u(0) = 0; t in [0, 100]", tol=1e-9)
+    assert solution(100) == pytest.approx(area, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("text", "answer"),
+    [
+        ("u' = u - 1; u(0) = 1.00001; t in [0, 12]", lambda t: 1 + 1e-5 * np.exp(t)),
+        ("u + I^1 u = sqrt(1 - t) + (1 - (1 - t)^1.5) / 1.5; t in [0, 1]", lambda t: np.sqrt(1 - t)),
+        ("I^0.5 u = step(t - 1/2); t in [0, 1]", lambda t: (t > 0.5) / np.sqrt(np.pi * abs(t - 0.5))),
+        (
+            "u = D_C^0.5[atan(tan(t))]; t in [0, 3]",
+            lambda t: 2 * np.sqrt(t / np.pi) - (t > np.pi / 2) * np.sqrt(np.pi / abs(t - np.pi / 2)),
+        ),
+    ],
+)
+def test_lost_digits_are_owned_up_to(text, answer):
+    with pytest.warns(fdec.AccuracyWarning):
+        solution = fdec.solve(text, method="panels")
+    assert_honest(solution, answer)
+
+
+def test_impulse_is_not_dropped_in_silence():
+    with pytest.warns(fdec.AccuracyWarning):
+        assert fdec.solve("I^1 u = step(t - 1/2); t in [0, 1]").error > 1
 
 
 def test_mode_that_grows_unseen_is_not_passed_off_as_accurate():

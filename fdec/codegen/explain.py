@@ -16,11 +16,11 @@ from fdec.runtime.job import Job
 from fdec.runtime.numbers import as_fraction, is_whole
 from fdec.runtime.survey import Survey
 from fdec.symbolic import functions as fn
-from fdec.symbolic.data import Part, powers_in
+from fdec.symbolic.data import Part
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.nodes import RL, TINY, Caputo, Operator, T
 from fdec.symbolic.series import ONE, ZERO
-from fdec.symbolic.terms import atoms_of, from_powers
+from fdec.symbolic.terms import atoms_of, from_powers, powers_in
 
 Entry = tuple[str, str]
 

@@ -11,7 +11,6 @@ from fdec.codegen.banded_source import banded_source
 from fdec.codegen.panel_source import panel_source, sequence
 from fdec.codegen.plan import Plan
 from fdec.codegen.printer import Notation, Printer, identifiers
-from fdec.errors import FdecError
 from fdec.runtime import functions, generated
 from fdec.symbolic.facts import Guard
 from fdec.symbolic.form import NormalForm
@@ -88,7 +87,7 @@ def generate(plan: Plan) -> str:
     if isinstance(plan.panels, str):
         job.append(f"panels={plan.panels!a}")
     else:
-        body += ["", *panel_source(plan.panels, form.is_linear, plan.features.is_rough, python, notation)]
+        body += ["", *panel_source(plan.panels, plan.features.is_rough, python, notation)]
         job.append("panels=panel_system")
     if data := _data(plan, python):
         body += ["", *data]
@@ -145,7 +144,7 @@ def _guard(guard: Guard, python: Printer) -> str:
     return f"require({test}, {describe_guard(guard)!a})"
 
 
-def _check(condition: Relation, error: FdecError, form: NormalForm, python: Printer) -> str:
+def _check(condition: Relation, cause: str, form: NormalForm, python: Printer) -> str:
     python.used.add("Check")
     values = {}
     for point in condition.expression.atoms(At):
@@ -156,7 +155,7 @@ def _check(condition: Relation, error: FdecError, form: NormalForm, python: Prin
             calls[node] = f"at({path.unknown.name!a}, {python(path.order)}, {isinstance(node, Caputo)}, {python(t)})"
         values[point] = f"({python.with_names(calls)(operand)})"
     terms = sequence(map(python.with_names(values), sp.Add.make_args(condition.expression)))
-    return f"Check({condition.text!a}, lambda at: {terms}, {error.cause!a}, {astuple(condition.place)!a})"
+    return f"Check({condition.text!a}, lambda at: {terms}, {cause!a}, {astuple(condition.place)!a})"
 
 
 def describe_guard(guard: Guard) -> str:
@@ -178,6 +177,7 @@ def _data(plan: Plan, python: Printer) -> list[str]:
         ("denominators=lambda t: ", features.denominators),
         ("leading=lambda t: ", features.leading),
         ("landmarks=", features.landmarks),
+        ("centres=lambda t: ", features.centres),
         ("opaque=lambda t: ", features.opaque),
     )
     return ["data = Data(", *(f"    {label}{sequence(map(python, group))}," for label, group in groups if group), ")"]

@@ -17,7 +17,7 @@ def sequence(items: Iterable[str]) -> str:
     return f"[{', '.join(items)}]"
 
 
-def panel_source(plan: PanelPlan, is_linear: bool, is_rough: bool, python: Printer, notation: Printer) -> list[str]:
+def panel_source(plan: PanelPlan, is_rough: bool, python: Printer, notation: Printer) -> list[str]:
     rows = plan.rows
     python = python.with_names({symbol: f"y[{index}]" for symbol, index in rows.items()})
     python = python.with_names({symbol: f"v[{index}]" for index, symbol in enumerate(plan.arguments)})
@@ -36,9 +36,9 @@ def panel_source(plan: PanelPlan, is_linear: bool, is_rough: bool, python: Print
     arguments += ["],", "residuals=residuals,", "jacobian=jacobian,", f"pattern={list(plan.jacobian)},"]
     arguments.append(f"unknowns={list(plan.unknowns)},")
     flags = {
-        "linear": is_linear,
+        "linear": plan.is_linear,
         "logarithmic": plan.is_logarithmic,
-        "rough": is_rough,
+        "rough": is_rough or plan.is_implicit,
         "differencing": plan.is_differencing,
     }
     arguments += [f"{name}=True," for name, is_set in flags.items() if is_set]
@@ -46,6 +46,10 @@ def panel_source(plan: PanelPlan, is_linear: bool, is_rough: bool, python: Print
         arguments.append(f"powers={sequence(map(python, plan.powers))},")
     if plan.radicands:
         arguments.append(f"radicands=lambda t, y: {sequence(map(python, plan.radicands))},")
+    if plan.triggers:
+        arguments.append(f"triggers=lambda t, y: {sequence(map(python, plan.triggers))},")
+    if plan.starts:
+        arguments.append(f"starts={{{', '.join(f'{row}: {python(value)}' for row, value in plan.starts)}}},")
     if plan.guess:
         arguments.append(f"guess={{{', '.join(f'{row}: lambda t: {python(guess)}' for row, guess in plan.guess)}}},")
     if plan.conditions:

@@ -8,19 +8,22 @@ from fdec.codegen.integrate import integrated, second_kind
 from fdec.codegen.rows import Density, Rows, Step, lowest_term
 from fdec.errors import UnsupportedError
 from fdec.symbolic import functions as fn
-from fdec.symbolic.data import has_logarithm, powers_in
+from fdec.symbolic.data import has_logarithm
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.nodes import At, Supplied, T, free_constants
 from fdec.symbolic.series import ONE, ZERO, Expander
-from fdec.symbolic.terms import derivative, holds, multiplied_out, split_power
+from fdec.symbolic.terms import derivative, holds, multiplied_out, powers_in, slopes_of, split_power
 
 nonnegative = sp.Function("nonnegative")
 
 
 @dataclass(frozen=True)
 class PanelPlan:
-    """`conditions` are expressions in `arguments`: the free constants, then a symbol for each of `points`."""
+    """`conditions` are expressions in `arguments`: the free constants, then a symbol for each of `points`.
+
+    A linear problem need not be linear in its rows, since an integral of a known function is a row too.
+    """
 
     densities: tuple[Density, ...]
     steps: tuple[Step, ...]
@@ -28,9 +31,13 @@ class PanelPlan:
     jacobian: dict[tuple[int, int], sp.Expr]
     unknowns: tuple[int, ...]
     powers: tuple[sp.Expr, ...]
+    is_linear: bool
     is_logarithmic: bool
     is_differencing: bool
+    is_implicit: bool
     radicands: tuple[sp.Expr, ...]
+    triggers: tuple[sp.Expr, ...]
+    starts: tuple[tuple[int, sp.Expr], ...]
     points: tuple[tuple[int, sp.Expr], ...]
     arguments: tuple[sp.Symbol, ...]
     conditions: tuple[sp.Expr, ...]
@@ -99,6 +106,12 @@ def plan_panels(form: NormalForm) -> PanelPlan:
         for symbol in sorted(residual.free_symbols & number.keys(), key=number.__getitem__)
     }
     radicands = (*_radicands(residuals, set(number), facts), *rows.radicands)
+    # Where an equation is nonlinear in a density, it may have several branches.
+    implicit = [
+        density
+        for index, density in enumerate(rows.densities)
+        if any(row == index and slope.has(density.symbol) for (_, row), slope in jacobian.items())
+    ]
     guess = {unknown: form.normaliser.shifted(expression) for unknown, expression in form.model.guess}
     return PanelPlan(
         tuple(rows.densities),
@@ -107,9 +120,13 @@ def plan_panels(form: NormalForm) -> PanelPlan:
         {key: _clamped(slope, radicands) for key, slope in jacobian.items()},
         tuple(number[symbol] for symbol in unknowns),
         _powers(residuals, set(number), form),
+        form.is_linear and not any(holds(slope, number.keys()) for slope in jacobian.values()),
         any(has_logarithm(each, form.normaliser.known, form.unknowns) for each in form.expressions),
         rows.is_differencing,
+        bool(implicit),
         radicands,
+        _triggers(residuals, set(number)),
+        tuple((number[each.symbol], value) for each in implicit if (value := _start_of(each, form)) is not None),
         tuple((number[symbol], point.args[1]) for symbol, point in zip(point_rows, points, strict=True)),
         (*start.constants, *values.values()),
         tuple(conditions),
@@ -124,6 +141,31 @@ def _numbered(
 ) -> dict[sp.Symbol, int]:
     symbols = [*(density.symbol for density in densities), *(step.symbol for step in steps)]
     return {symbol: index for index, symbol in enumerate(symbols)}
+
+
+def _start_of(density: Density, form: NormalForm) -> sp.Expr | None:
+    """The density's value at the start, if the conditions give it."""
+    series = form.start.series.get(density.meaning)
+    if series is not None and series.terms and series.lead == 0 and not free_constants(series.terms[0][1]):
+        return series.terms[0][1]
+    point = At(density.meaning, ZERO)
+    for check, _ in form.checks:
+        if check.expression.atoms(At) == {point} and not (slope := slopes_of(check.expression, [point])[point]).has(At):
+            return -check.expression.xreplace({point: ZERO}) / slope
+    return None
+
+
+def _triggers(residuals: list[sp.Expr], rows: set[sp.Symbol]) -> tuple[sp.Expr, ...]:
+    """What vanishes at a narrow feature, as u - 3 does in exp(-(u - 3)^2). Polynomials and waves have none."""
+    triggers = []
+    for node in sp.preorder_traversal(sp.Tuple(*residuals)):
+        is_quotient = node.is_Pow and node.exp.is_negative
+        if holds(node, rows) and (is_quotient or (node.is_Function and node.func not in (sp.sin, sp.cos))):
+            inner = [part for part in sp.preorder_traversal(node) if part.is_Add]
+            inner += [part.base for part in sp.preorder_traversal(node) if part.is_Pow]
+            inner += [node.args[0] - node.args[1]] if node.func in (fn.minimum, fn.maximum) else node.args
+            triggers += [part for part in inner if holds(part, rows)]
+    return tuple(dict.fromkeys(triggers))
 
 
 def _without_cancelling_powers(residual: sp.Expr, rows: set[sp.Symbol], facts: Facts) -> sp.Expr:
@@ -150,7 +192,7 @@ def _radicands(residuals: list[sp.Expr], rows: set[sp.Symbol], facts: Facts) -> 
     for node in sorted(sp.Tuple(*residuals).atoms(sp.Pow), key=sp.default_sort_key):
         if holds(node.base, rows) and not holds(node.exp, {T, *rows}) and node.base.func is not fn.absolute:
             exponent = facts.value(node.exp)
-            if exponent.imag == 0 and exponent > 0 and exponent != round(exponent):
+            if exponent.imag == 0 and exponent > 0 and not facts.is_whole(node.exp):
                 facts.less(node.exp, facts.ceiling(node.exp))
                 bases.append(node.base)
     return tuple(dict.fromkeys(bases))

@@ -38,4 +38,4 @@ class Check:
         allowed = min(AGREEMENT + 10 * max(errors), 1e-6) * sum(map(abs, sizes))
         if not abs(sum(terms)) <= allowed:
             raise IllPosedError(self.cause, "Remove it, or another in its place.", Place(*self.place))
-        return f"The condition {self.text} is redundant: the solution is fixed without it, and meets it."
+        return f"The condition {self.text} is redundant, unless it selects a branch: the solution meets it."

@@ -13,6 +13,7 @@ from fdec.runtime.numbers import EPS, Array
 Functions = Callable[[Array], Sequence[Any]]
 
 MOST_BREAKS = 1000
+LEAST_POWER = 0.07  # a logarithm grows more slowly than this
 _GRID = np.concatenate([2.0 ** np.arange(-40, -7, 0.25), (np.arange(16, 2048) + 0.381966) / 2048, [1.0]])
 _NOWHERE = np.empty(0)
 
@@ -26,6 +27,7 @@ class Data:
     denominators: Functions | None = None  # where one vanishes, they may be infinite
     leading: Functions | None = None  # coefficients of the highest derivatives
     landmarks: Sequence[complex] = ()
+    centres: Functions | None = None  # where one vanishes, a narrow feature may sit too
     opaque: Functions | None = None  # Python functions, whose jumps only sampling can find
 
 
@@ -52,23 +54,28 @@ class Survey:
         landmarks = np.array([x.real for x in self.data.landmarks if x.imag == 0], float)
         self._landmarks = landmarks[(domain.left < landmarks) & (landmarks < domain.right)]
         grid = np.unique(np.concatenate([_GRID * domain.length, domain.distance(self._landmarks)]))
+        grid = np.union1d(grid, domain.distance(np.array(self._roots(self.data.centres, grid))))
         self.kinks = self._merged(self._roots(self.data.kinks, grid) + self._jumps(grid))
         self.breaks = self._merged(self.kinks + self._roots(self.data.denominators, grid))
         for x in self.breaks:
-            if self._growth(self.data.functions, x).max(initial=0) > 3:
-                raise IllPosedError(
-                    f"A coefficient or the right-hand side is not finite at {domain.variable} = {x:.12g}: it has a "
-                    "pole or another singularity there.",
+            power = self._growth(self.data.functions, x).max(initial=0)
+            if power > LEAST_POWER:
+                raise (IllPosedError if power > 0.99 else UnsupportedError)(
+                    f"A coefficient or the right-hand side is not finite at {domain.variable} = {x:.12g}: it has "
+                    f"{'a pole' if power > 0.99 else 'a singularity'} there.",
                     "Only the start of the interval may be singular. End the interval before that point.",
                 )
         for x in self._roots(self.data.leading, grid):
-            if self._growth(self.data.leading, x).min() < 1 / 3:
+            if self._growth(self.data.leading, x).min() < -LEAST_POWER:
                 raise UnsupportedError(
                     f"The problem is singular at {domain.variable} = {x:.12g}, where the coefficient of its "
                     "highest-order term vanishes.",
                     "End the interval before that point.",
                 )
         if self.data.functions:
+            deep = 2.0 ** np.arange(-100, -40) * domain.length
+            deep = deep[(deep > 1e6 * self._rounding(0.0)) & np.isfinite(self.functions(deep)).all(axis=0)]
+            grid = np.concatenate([deep, grid])
             self.probes = grid[self._clear_of_breaks(grid)]
             self.samples = self.functions(self.probes)
             broken = ~np.isfinite(self.samples).all(axis=0)
@@ -88,18 +95,20 @@ class Survey:
         return 4 * EPS * np.maximum(t, abs(self.domain.start))
 
     def _growth(self, functions: Functions | None, x: float) -> Array:
-        """By what factor each function grows on coming a million times closer to x."""
+        """The power of the distance from x with which each function grows towards x."""
         t = self.domain.distance(x)
         near = max(1e-12 * t, 4 * self._rounding(t))
         sides = np.array([-1.0] if x == self.domain.end else [-1.0, 1.0])
-        close, far = (abs(_sample(functions, t + sides * gap)) for gap in (near, min(1e6 * near, t / 2)))
-        return np.nan_to_num((close / far).T, nan=1.0) if len(close) else _NOWHERE
+        sizes = np.array([abs(_sample(functions, t + sides * near * 16**k)) for k in range(3)])
+        powers = np.nan_to_num(np.log2(sizes[:-1] / sizes[1:]) / 4, nan=0.0)
+        return np.where(abs(powers[0]) < abs(powers[1]), powers[0], powers[1])  # a jump shows in only one of them
 
     def _roots(self, functions: Functions | None, grid: Array) -> list[float]:
         """Positions where any of the functions changes sign or touches zero."""
         if functions is None:
             return []
         for _ in range(3):
+            grid = np.union1d(grid, _near_misses(functions, grid))
             values = _sample(functions, grid)
             values = np.where(abs(values.imag) <= abs(values.real), values.real, np.nan)
             signs = np.sign(values)
@@ -156,6 +165,22 @@ class Survey:
             if not merged or abs(x - merged[-1]) > 4 * self._rounding(self.domain.distance(x)):
                 merged.append(x)
         return merged
+
+
+def _near_misses(functions: Functions, grid: Array) -> Array:
+    """The bottoms of dips that may reach zero between samples, where two roots would hide each other."""
+    values = _sample(functions, grid).real
+    sizes, signs = abs(values), np.sign(values)
+    before, here, after = sizes[:, :-2], sizes[:, 1:-1], sizes[:, 2:]
+    is_dip = (here < before) & (here <= after) & (here < 2 * (before + after - 2 * here))
+    which, cell = (each[:MOST_BREAKS] for each in np.nonzero(is_dip & (signs[:, :-2] == signs[:, 2:])))
+    low, high, each = grid[cell], grid[cell + 2], np.arange(len(cell))
+    for _ in range(13 if len(cell) else 0):
+        steps = np.linspace(low, high, 33).T
+        sampled = _sample(functions, steps.ravel()).real.reshape(-1, *steps.shape)[which, each]
+        lowest = np.clip((sampled * signs[which, cell, None]).argmin(axis=1), 1, 31)
+        low, high = steps[each, lowest - 1], steps[each, lowest + 1]
+    return (low + high) / 2
 
 
 def _sample(functions: Functions | None, t: Array) -> Array:

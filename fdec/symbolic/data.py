@@ -1,6 +1,6 @@
 """The known functions in a problem: their smooth parts, and the places where they may misbehave."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy as sp
@@ -9,7 +9,7 @@ from fdec.symbolic import functions as fn
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.nodes import TINY, Operator, Supplied, T
 from fdec.symbolic.series import ZERO, Expander
-from fdec.symbolic.terms import SWITCHES, as_powers, holds, multiplied_out, split_power
+from fdec.symbolic.terms import SWITCHES, as_powers, holds, multiplied_out, powers_in, split_power
 
 
 @dataclass(frozen=True)
@@ -30,18 +30,9 @@ class Features:
     denominators: tuple[sp.Expr, ...]
     leading: tuple[sp.Expr, ...]
     landmarks: tuple[sp.Expr, ...]
+    centres: tuple[sp.Expr, ...]
     opaque: tuple[sp.Expr, ...]
     is_rough: bool
-
-
-def powers_in(expression: sp.Expr, varying: Set[sp.Symbol] = frozenset()) -> list[sp.Expr]:
-    """The constant exponents of t, wherever it stands."""
-    powers, parts = [], expression.args
-    if expression.is_Mul or expression.as_base_exp()[0] == T:
-        _, exponent, function = split_power(expression, varying)
-        powers = [exponent] if exponent != 0 else []
-        parts = [part for factor in sp.Mul.make_args(function) for part in factor.args]
-    return list(dict.fromkeys([*powers, *(power for part in parts for power in powers_in(part, varying))]))
 
 
 def split(expression: sp.Expr, known: Expander) -> list[Part]:
@@ -91,7 +82,7 @@ def features_of(form: NormalForm) -> Features:
             kinks.append(node.args[0] - node.args[1] if len(node.args) == 2 else node.args[0])
         elif node.is_Pow and node.base != T and node.base.has(T):
             exponent = None if node.exp.has(T) else facts.value(node.exp)
-            if exponent is None or exponent != round(exponent.real):
+            if exponent is None or not facts.is_whole(node.exp):
                 kinks.append(node.base)
             elif exponent < 0:
                 denominators.append(node.base)
@@ -112,9 +103,16 @@ def features_of(form: NormalForm) -> Features:
         denominators=_distinct(denominators),
         leading=_distinct(leading),
         landmarks=_distinct(landmarks),
+        centres=_distinct([node.base for f in functions for node in f.atoms(sp.Pow) if _is_centre(node)]),
         opaque=_distinct(opaque),
         is_rough=is_rough or bool(opaque),
     )
+
+
+def _is_centre(node: sp.Pow) -> bool:
+    """As t^2 - 30 is in exp(-(t^2 - 30)^2). The zeros of linear expressions are landmarks already."""
+    terms = as_powers(node.base)
+    return node.base.has(T) and (terms is None or not {power for power, _ in terms} <= {0, 1})
 
 
 def _distinct(expressions: list[sp.Expr]) -> tuple[sp.Expr, ...]:

@@ -22,6 +22,10 @@ class SurplusCondition(UnmetCondition):
     """A condition away from the start, when the solution is fixed without it."""
 
 
+class UndecidedCondition(UnsupportedError):
+    """A condition at the start on a value that a nonlinear equation settles."""
+
+
 @dataclass(frozen=True)
 class Diagnosis:
     """`start` and `end` are the interval's ends as text."""
@@ -101,8 +105,8 @@ def too_singular(equation: Relation, node: Operator | None) -> UnmetCondition:
     )
 
 
-def undecided(condition: Relation) -> UnsupportedError:
-    return UnsupportedError(
+def undecided(condition: Relation) -> UndecidedCondition:
+    return UndecidedCondition(
         f"The equation already settles the value that the condition {condition.text} gives, and whether the two "
         "agree cannot be worked out.",
         "Remove the condition. To choose among several solutions, give a `guess:` line.",

@@ -134,6 +134,12 @@ class Facts:
                     self._record(base, "!=")
         return False
 
+    def pin(self, expression: sp.Expr) -> None:
+        """Guards the very value, for a decision that no simpler guard describes."""
+        value = complex(self.value(expression))
+        exact = sp.Float(value.real, 17) + (sp.I * sp.Float(value.imag, 17) if value.imag else 0)
+        self._record(expression - exact, "==")
+
     def is_positive(self, expression: sp.Expr) -> bool:
         """For a real expression that is not zero."""
         is_positive = self.value(expression).real > 0

@@ -11,7 +11,7 @@ from fdec.errors import FdecError, IllPosedError, UnsupportedError
 from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import Array
 from fdec.runtime.supplied import leading_power, supplied
-from fdec.symbolic.diagnosis import SurplusCondition, UnmetCondition
+from fdec.symbolic.diagnosis import SurplusCondition, UndecidedCondition, UnmetCondition
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.functions import conj, evaluate
 from fdec.symbolic.leading import Leading, leading_terms
@@ -31,7 +31,7 @@ class NormalForm:
     """Equations and conditions are in t, and hold no operators but Integral, RL and Caputo.
 
     `kind` is "caputo" if the equations hold a Caputo derivative, and else "rl". `supplied_powers` has the power of
-    t that was taken out of each Python function. `checks` holds surplus conditions, each with the error to raise
+    t that was taken out of each Python function. `checks` holds surplus conditions, each with what to say
     if the solution does not happen to meet it.
     """
 
@@ -44,7 +44,7 @@ class NormalForm:
     supplied_powers: Mapping[sp.Symbol, sp.Expr]
     notes: tuple[str, ...]
     roots_of_zero: tuple[sp.Expr, ...]  # powers between 0 and 1 of unknown expressions that start from zero
-    checks: tuple[tuple[Relation, FdecError], ...] = ()
+    checks: tuple[tuple[Relation, str], ...] = ()
 
     @property
     def facts(self) -> Facts:
@@ -87,10 +87,10 @@ def exact_values(model: Model, given: Mapping[str, Any], points: Array) -> dict[
 
 
 def normal_form(model: Model, params: Mapping[str, Any]) -> NormalForm:
-    """A surplus condition is set aside, to be checked against the solution, if its terms are simple enough."""
+    """A surplus or undecided condition is set aside, to be checked against the solution, if it is simple enough."""
     try:
         return _read_functions(model, params)
-    except SurplusCondition as surplus:
+    except (SurplusCondition, UndecidedCondition) as surplus:
         condition = next(
             each for each in model.conditions[::-1] if each.place == surplus.place and each.text in surplus.cause
         )
@@ -105,7 +105,9 @@ def normal_form(model: Model, params: Mapping[str, Any]) -> NormalForm:
         terms = [split_power(term, form.unknowns) for operand in operands for term in sp.Add.make_args(operand)]
         if not all(p == 0 and (f.operand if isinstance(f, Operator) else f) in form.unknowns for _, p, f in terms):
             raise
-        return replace(form, checks=(*form.checks, (check, surplus)))
+        is_surplus = isinstance(surplus, SurplusCondition)
+        cause = surplus.cause if is_surplus else f"The condition {check.text} contradicts the equation."
+        return replace(form, checks=(*form.checks, (check, cause)))
 
 
 def _read_functions(model: Model, params: Mapping[str, Any]) -> NormalForm:

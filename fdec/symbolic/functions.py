@@ -107,7 +107,7 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
                 return sp.Float(abs(factor), 30) ** exponent * (sp.sign(factor) * rest) ** exponent
             if not base.free_symbols and base != -1:
                 return base.evalf(30) ** sp.Float(exponent, 30)
-    return base**exponent
+    return (base**exponent).replace(sp.Abs, absolute) if base.is_Pow or base.is_Mul else base**exponent
 
 
 def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sympy as sp
 from scipy.special import loggamma
 
 from fdec.errors import IllPosedError, UnsupportedError
+from fdec.symbolic.coupling import check_leading_matrix, check_singular_cycles
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.model import Relation
 from fdec.symbolic.nodes import Caputo, Integral, Operator
@@ -45,6 +47,11 @@ def leading_terms(equations: Sequence[Relation], unknowns: Sequence[sp.Symbol], 
     orders = [{u: facts.greatest(path.order for path in held) for u, held in row.items()} for row in paths]
     paired = _paired(orders, unknowns, facts)
     highest = {unknown: row[unknown] for row, unknown in zip(orders, paired, strict=True)}
+    if len(paired) > 1:
+        column = {unknown: index for index, unknown in enumerate(paired)}
+        table = [{column[unknown]: held for unknown, held in row.items()} for row in paths]
+        check_leading_matrix(equations, table, facts)
+        check_singular_cycles(equations, table, partial(_lead_of, known, unknown_set), facts)
     result = []
     for equation, held, row, unknown in zip(equations, paths, orders, paired, strict=True):
         is_alone = all(
@@ -70,6 +77,15 @@ def _paired(orders: list[dict[sp.Symbol, sp.Expr]], unknowns: Sequence[sp.Symbol
         ) from None
 
 
+def _lead_of(known: Expander, unknowns: Set[sp.Symbol], coefficient: sp.Expr) -> sp.Expr:
+    """The power of t with which a coefficient starts. Unknowns in it are taken not to vanish."""
+    known_part = sp.Mul(*(factor for factor in sp.Mul.make_args(coefficient) if not holds(factor, unknowns)))
+    if known.is_constant(known_part):
+        return ZERO
+    first = known.leading(known_part)
+    return first.lead if first.terms else known.expand(known_part).lead
+
+
 def _leading(
     equation: Relation,
     paths: list[Path],
@@ -78,15 +94,7 @@ def _leading(
     known: Expander,
     unknowns: frozenset[sp.Symbol],
 ) -> Leading:
-    facts = known.facts
-
-    def lead_of(coefficient: sp.Expr) -> sp.Expr:
-        known_part = sp.Mul(*(f for f in sp.Mul.make_args(coefficient) if not holds(f, unknowns)))
-        if known.is_constant(known_part):
-            return ZERO
-        first = known.leading(known_part)
-        return first.lead if first.terms else known.expand(known_part).lead
-
+    facts, lead_of = known.facts, partial(_lead_of, known, unknowns)
     tops = [path for path in paths if facts.equal(path.order, order)]
     top = min(tops, key=lambda path: sum(facts.value(lead_of(c)) for c in path.coefficients))
     leads = [lead_of(coefficient) for coefficient in top.coefficients]
@@ -154,8 +162,8 @@ def _is_harmless(paths: list[Path], strength: sp.Expr, known: Expander, unknowns
     indicial = np.zeros_like(p)
     for path, first in zip(paths, firsts, strict=True):
         factor, order = facts.value(first.terms[0][1]), facts.value(path.order)
-        for decided in (first.terms[0][1], path.order):
-            facts.cancels([decided, -sp.Float(facts.value(decided).real) - sp.I * sp.Float(facts.value(decided).imag)])
+        facts.pin(first.terms[0][1])
+        facts.pin(path.order)
         far = abs(p) > 1e6
         indicial += factor * np.where(far, p ** (order - top), np.exp(loggamma(p + 1 - top) - loggamma(p + 1 - order)))
     angles = np.unwrap(np.angle(indicial))

@@ -23,6 +23,7 @@ from fdec.symbolic.terms import (
     holds,
     is_smooth,
     multiplied_out,
+    powers_in,
     slopes_of,
     split_power,
     switched_off,
@@ -80,7 +81,7 @@ class Normaliser:
         if node.is_Pow:
             return self._power(*arguments)
         if node.is_Mul:
-            return sp.Mul(*arguments)
+            return self._product(arguments)
         arguments = [self._tidied_line(argument) for argument in arguments]
         if node.func is fn.log and arguments[0].is_Add and self._vanishes_at_start(arguments[0] - 1):
             return fn.log1p(arguments[0] - 1)
@@ -216,6 +217,25 @@ class Normaliser:
                 less_one = {sp.exp: fn.expm1(z), sp.cos: -2 * sp.sin(z / 2) ** 2, sp.cosh: 2 * sp.sinh(z / 2) ** 2}
                 return total - term + factor + factor * less_one[function.func]
         return total
+
+    def _product(self, factors: list[sp.Expr]) -> sp.Expr:
+        """(t - sin t) / t^3 as I^3[cos t] / t^3: the quotient would magnify the rounding of that difference."""
+        product = sp.Mul(*factors)
+        if not self.facts.value(split_power(product, self.unknowns)[1]).real < 0:
+            return product
+        for factor in sp.Mul.make_args(product):
+            if not (factor.is_Add and self._is_known(factor) and is_smooth(factor)) or as_powers(factor) is not None:
+                continue
+            if any(not power.is_Integer or power < 0 for term in factor.args for power in powers_in(term)):
+                continue
+            lead = self.known.leading(factor).lead
+            lowest = min(self.facts.value(self.known.leading(term).lead) for term in factor.args)
+            if lead.is_Integer and 0 <= lowest < lead <= MOST_SYMBOLIC_DERIVATIVES:
+                slope = factor
+                for _ in range(lead):
+                    slope = derivative(slope, T)
+                product = product / factor * self.apply(Integral, lead, slope)
+        return product
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         """With the base's power of t made explicit: sqrt(sin t) is t^(1/2) sqrt(sin(t) / t)."""

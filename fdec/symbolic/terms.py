@@ -17,8 +17,17 @@ def holds(expression: sp.Expr, symbols: Set[sp.Symbol]) -> bool:
 
 
 def is_smooth(expression: sp.Expr) -> bool:
-    """Whether sympy's derivative of the expression is the whole of it, with no jump missed."""
-    return not expression.has(*SWITCHES, Supplied, Operator)
+    """Whether sympy's derivatives of the expression are the whole of them, with no jump or kink missed."""
+    if expression.has(*SWITCHES, Supplied, Operator, sp.tan, fn.asin, fn.acos):
+        return False
+    powers = [node for node in expression.atoms(sp.Pow) if node.base != T and node.base.has(T)]
+    roots = [node for node in powers if not node.exp.is_Integer]
+    functions = expression.atoms(sp.Function)
+    has_cut = expression.has(sp.I) and (
+        roots or expression.has(fn.log, fn.log1p, fn.atan, fn.atanh, fn.asinh, fn.acosh)
+    )
+    hides_pole = any(node.exp.is_negative and function.has(node) for node in powers for function in functions)
+    return not (has_cut or hides_pole or any(T in derivative(node.base, T).free_symbols for node in roots))
 
 
 def atoms_of(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> list[sp.Expr]:
@@ -95,13 +104,23 @@ def split_power(term: sp.Expr, varying: Set[sp.Symbol] = frozenset()) -> tuple[s
     constant, exponent, function = [], [], []
     for factor in sp.Mul.make_args(term):
         base, power = factor.as_base_exp()
-        if base == T and not holds(power, {T, *varying}):
+        if base == T and not holds(power, {T, *varying}) and not power.has(sp.I):
             exponent.append(power)
         elif holds(factor, {T, *varying}) or factor.has(Operator):
             function.append(factor)
         else:
             constant.append(factor)
     return sp.Mul(*constant), sp.Add(*exponent), sp.Mul(*function)
+
+
+def powers_in(expression: sp.Expr, varying: Set[sp.Symbol] = frozenset()) -> list[sp.Expr]:
+    """The constant exponents of t, wherever it stands."""
+    powers, parts = [], expression.args
+    if expression.is_Mul or expression.as_base_exp()[0] == T:
+        _, exponent, function = split_power(expression, varying)
+        powers = [exponent] if exponent != 0 else []
+        parts = [part for factor in sp.Mul.make_args(function) for part in factor.args]
+    return list(dict.fromkeys([*powers, *(power for part in parts for power in powers_in(part, varying))]))
 
 
 def multiplied_out(expression: sp.Expr) -> list[sp.Expr]:

@@ -11,7 +11,8 @@ from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.mesh import Panel, Segment, graded, shortest_at
 from fdec.runtime.panels.piecewise import Grid, Piecewise
 from fdec.runtime.panels.sweeper import SINGULAR, Step, Sweeper
-from fdec.runtime.panels.trajectory import Trajectory, hidden_jump, missed_feature
+from fdec.runtime.panels.trajectory import Trajectory
+from fdec.runtime.panels.unseen import hidden_jump, missed_event, missed_feature
 from fdec.runtime.progress import Progress
 from fdec.runtime.survey import Survey
 
@@ -91,10 +92,12 @@ def _first_guesses(sweeper: Sweeper) -> list[Trajectory]:
         return [zero]
     straight = sweeper.step(zero, straight=True)
     simplest = straight.trajectory if straight and straight.condition_number < SINGULAR else zero
+    for row, value in system.starts.items():
+        simplest.values[:, row] = value
     changed = replace(simplest, values=simplest.values.copy())
     if not system.guess:
         changed.values[:, list(system.unknowns)] += 1
-        return [simplest, changed]
+        return [simplest, replace(changed, mixture=np.r_[1, changed.mixture[1:] + 1])]
     for row, function in system.guess.items():
         changed.values[:, row] = [function(t) + 0 * t for t in sweeper.times]
         # Nonlinear terms may hold ordinary derivatives too.
@@ -134,8 +137,9 @@ def _refined(sweeper: Sweeper, step: Step, survey: Survey, tolerance: float, int
         unresolved = bool((tails[:, index] > allowed[:, 0]).any())
         if not unresolved and sweeper.collocation.system.rough and panel.offset:
             unresolved = any(hidden_jump(frame, values[index], values[index - 1])[layout.watched] > allowed[0, 0])
-        if not unresolved and len(survey.probes):
-            unresolved = missed_feature(survey, panel, frame, sweeper.times[index], tolerance) is not None
+        t = sweeper.times[index]
+        unresolved = unresolved or bool(missed_feature(survey, panel, frame, t, tolerance))
+        unresolved = unresolved or bool(missed_event(sweeper.collocation, panel, frame, t, values[index]))
         if unresolved and panel.length > 2 * shortest_at(panel.segment, panel.offset, integrator.span):
             wanted.add(panel)
     # An unresolved boundary layer spoils every panel, so the ends go first.

@@ -66,11 +66,11 @@ class Collocation:
         )
 
     def residuals(self, t: Array, values: Array) -> Array:
-        return self._stacked(self.system.residuals(t, values), len(t))
+        return self.stacked(self.system.residuals(t, values), len(t))
 
     def slopes(self, t: Array, values: Array) -> Array:
         """The Jacobian's entries. An infinite one, as of sqrt(u) at u = 0, counts as zero: Newton moves on."""
-        slopes = self._stacked(self.system.jacobian(t, values), len(t))
+        slopes = self.stacked(self.system.jacobian(t, values), len(t))
         if not self.system.linear and not np.isfinite(slopes.sum()):
             slopes[~np.isfinite(slopes)] = 0
         return slopes
@@ -78,7 +78,7 @@ class Collocation:
     def radicands(self, t: Array, values: Array) -> Array:
         """What must not turn negative. In a complex problem nothing need."""
         radicands = self.system.radicands
-        return self._stacked(radicands(t, values) if radicands and self.dtype is float else (), len(t))
+        return self.stacked(radicands(t, values) if radicands and self.dtype is float else (), len(t))
 
     def linearised(self, slopes: Array, change: Array) -> Array:
         """How the residuals follow a change in the rows."""
@@ -128,13 +128,14 @@ class Collocation:
         unit = None
         change, previous, fresh, setbacks = values - guess, np.inf, True, 0
         for iteration in range(patience):
-            if unit is None or previous > 1e-3:
+            step = np.inf if unit is None else abs(change * unit).max()
+            if step > 1e-3:  # the sizes may have changed
                 size = np.maximum(abs(values * weights).max(axis=1), TINY)
                 unit = np.zeros(layout.rows)
                 unit[layout.watched] = 1 / np.maximum(size[layout.watched], scale)
                 unit = unit[:, None] * weights
-            step = abs(change * unit).max()
-            if not step < 1e3:
+                step = abs(change * unit).max()
+            if not np.isfinite(step):
                 return None
             rate = step / previous
             if iteration and (step <= 2 * EPS or (rate < 0.5 and step * rate <= EPS / 2)):
@@ -165,9 +166,12 @@ class Collocation:
         spacing = np.clip(1e-3 * gaps, 0.7 * ulps, 1618 * ulps)
         times = t - back * np.where(t - 6 * spacing > t[0] / 2, spacing, -spacing)
         times[:, 0] = t[0] + back[:, 0] * spacing[0]
-        values = solved.values[:, None, :] * (1 + 3e-9 * back)
+        values = solved.values[:, None, :] * (1 + 7.3 * EPS * back)
         residuals = self.residuals(times.ravel().clip(segment.first, segment.last), values.reshape(len(values), -1))
-        level = np.nan_to_num(abs(_SIXTH_DIFFERENCE @ residuals.reshape(-1, 7, len(t))))
+        residuals = residuals.reshape(-1, 7, len(t))
+        # Steps of about an ulp may round alike, so the effect of rounding t is also taken from the slope.
+        from_slope = abs(residuals[:, 6] - residuals[:, 0]) * ulps / (24 * spacing)
+        level = np.nan_to_num(np.maximum(abs(_SIXTH_DIFFERENCE @ residuals), from_slope))
         # A kink between two of these times is no noise, and shows at one node alone.
         beside = np.concatenate([level[:, 1:2], level, level[:, -2:-1]], axis=1)
         level = np.minimum(level, 4 * np.maximum(beside[:, :-2], beside[:, 2:]))
@@ -182,7 +186,7 @@ class Collocation:
         terms = self.linearised(abs(slopes), abs(values)).max(axis=1, keepdims=True)
         return bool((abs(residuals) <= 8 * EPS * terms).all())
 
-    def _stacked(self, rows: Sequence[Any], size: int) -> Array:
+    def stacked(self, rows: Sequence[Any], size: int) -> Array:
         stacked = np.empty((len(rows), size), self.dtype)
         for index, row in enumerate(rows):
             stacked[index] = row

@@ -15,6 +15,7 @@ from fdec.runtime.panels.trajectory import TAIL, Trajectory
 SAFETY = 3
 FLOOR = 8 * EPS
 SERIES_SHOWN = 6
+UNBOUNDED = 1e4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +46,7 @@ class PanelCurve:
             if self.witness is None:
                 return PanelCurve(self.domain, function, None, self.errors)
             function, witness, errors, sizes = measure(function, self.witness.differintegral(order, dropped))
-            # A derivative may be infinite at a break. Its error is relative to its value there, and elsewhere to
-            # its size away from the breaks.
-            _, begins, offsets, _, lengths = function.piecewise.grid.columns
-            rooms = np.array([panel.segment.length for panel in function.piecewise.grid.mesh])
-            is_beside_break = (begins > 0) & (offsets + lengths < 1e-3 * rooms)
-            size = largest(errors[~is_beside_break], sizes[~is_beside_break])
-            errors = relative(errors, np.maximum(size, sizes - errors))
+            errors = relative(errors, largest(errors, sizes))
             return PanelCurve(self.domain, function, witness, np.maximum(errors, self.error))
 
     def coefficients(self) -> dict[str, Array]:
@@ -105,9 +100,20 @@ def measure(function: Function, witness: Function, is_logarithmic: bool = False)
     errors += 2 * EPS * (abs(powers) * t**-power).max(axis=1)
     # Where both are unresolved they may agree and be wrong, so the last coefficients count too.
     errors += abs(ours.coefficients[-TAIL:]).max(axis=0) * t[:, -1] ** -power
-    origins, begins, offsets, _, lengths = ours.grid.columns
-    errors[(begins > 0) & (offsets + lengths < EPS * abs(origins) * 0.6)] = 0  # no position lies in these
     sizes = (abs(values) * t**-power).max(axis=1)
+
+    origins, begins, offsets, _, lengths = ours.grid.columns
+    holds_no_position = (begins > 0) & (offsets + lengths < EPS * abs(origins) * 0.6)
+    errors[holds_no_position] = 0
+    rooms = np.array([panel.segment.length for panel in ours.grid.mesh])
+    is_beside_break = (begins > 0) & (offsets + lengths < 1e-3 * rooms)
+    elsewhere = sizes[~is_beside_break].max()
+    if sizes.max() > UNBOUNDED * elsewhere:
+        # It is infinite at a break. There the error is relative to the value, and the size is that elsewhere. What
+        # lies closer than any position may be an impulse, which no values can show.
+        errors[~is_beside_break] += (sizes * lengths)[holds_no_position].sum() / t[-1, -1]
+        errors, sizes = errors * np.minimum(1, elsewhere / np.maximum(sizes, 1e-300)), np.minimum(sizes, elsewhere)
+        errors[~is_beside_break] += 0 if elsewhere else np.inf
     return Measured(function, witness, np.nan_to_num(errors, nan=np.inf, posinf=np.inf), sizes)
 
 

@@ -20,10 +20,14 @@ def start_stretch(stretch: float, length: float) -> float:
 
 
 class Integrator:
-    """`bias`, a number next to 1, scales every integral: it shows what rounding the inputs does to a solution."""
+    """A `bias` next to 1 shows what rounding the inputs does to a solution.
+
+    It scales every integral and every initial value that was rounded, and doubles the margins at the breaks.
+    """
 
     def __init__(self, layout: Layout, rule: Rule, span: float, bias: float = 1.0) -> None:
         self.layout, self.rule, self.span, self.bias = layout, rule, span, bias
+        self.own, self.inherited = layout.own.nudged(bias), layout.inherited.nudged(bias)
         self.links = np.array([integration(rule, order) * rule.nodes[:, None] ** order for order in layout.orders])
         reach = [np.eye(rule.size)] * layout.densities
         for link, source in zip(self.links, layout.sources, strict=True):
@@ -70,7 +74,10 @@ class Frame:
         t = (self.steps + panel.carry) + panel.offset
         if segment.begin == 0 and segment.last == segment.length:
             return t
-        return np.clip(t + segment.begin, segment.first, segment.last)
+        if self.integrator.bias == 1:
+            return np.clip(t + segment.begin, segment.first, segment.last)
+        first, last = 2 * segment.first - segment.begin, 2 * segment.last - (segment.begin + segment.length)
+        return np.clip(t + segment.begin, first, last)
 
     def weights(self, t: Array) -> "Array | float":
         """The factors that make the rows polynomials in the panel's variable."""
@@ -83,7 +90,7 @@ class Frame:
         values = np.zeros((*history.shape[:-2], layout.rows, len(t)), history.dtype)
         values[..., layout.densities :, :] = history
         if len(layout.own.powers) > 1:
-            values += layout.own.combined(mixture)[..., 1:] @ t ** layout.own.powers[1:, None]
+            values += self.integrator.own.combined(mixture)[..., 1:] @ t ** layout.own.powers[1:, None]
         for index in layout.chained:
             inner = values[..., layout.sources[index], :] @ self.integrator.links[index].T
             values[..., layout.densities + index, :] += self.length ** layout.orders[index] * inner
@@ -133,7 +140,7 @@ class StartFrame(Frame):
         return self._weights
 
     def base(self, t: Array, modes: Array, mixture: Array) -> Array:
-        table = self.layout.inherited
+        table = self.integrator.inherited
         return table.combined(mixture) @ self.steps ** table.powers[:, None]
 
     def advance(self, modes: Array, values: Array, mixture: Array) -> Array:
@@ -145,5 +152,5 @@ class StartFrame(Frame):
             moments = kernel.update(self.length, self.stretch, weight).moments
             gained[..., chosen, :] = polynomials[..., layout.sources[chosen], :] @ moments
         gained *= kernel.weights
-        gained[..., 0] += layout.own.combined(mixture)[..., layout.densities :, 0]
+        gained[..., 0] += self.integrator.own.combined(mixture)[..., layout.densities :, 0]
         return gained

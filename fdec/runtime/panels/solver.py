@@ -17,6 +17,7 @@ from fdec.runtime.panels.collocation import Collocation
 from fdec.runtime.panels.curve import Measured, PanelCurve, largest, measure, relative, rows_of
 from fdec.runtime.panels.endings import blows_up, failure, reach, shortfall
 from fdec.runtime.panels.integrator import Integrator
+from fdec.runtime.panels.judge import Judge
 from fdec.runtime.panels.march import March, Stalled, replay
 from fdec.runtime.panels.mesh import segments
 from fdec.runtime.panels.rule import rule_of
@@ -101,7 +102,8 @@ class _Run:
         return min(first, self.checked(careful), key=lambda checked: checked.merit)
 
     def march(self, tolerance: float, is_careful: bool, limit: int) -> Trajectory:
-        return March(self.collocation, self.integrator(), self.survey, tolerance, is_careful).run(self.segments, limit)
+        judge = Judge(self.collocation, self.survey, tolerance, is_careful)
+        return March(self.integrator(), judge).run(self.segments, limit)
 
     def dips(self, trajectory: Trajectory) -> bool:
         """Whether an unknown falls far below its earlier size and then grows again, and its errors with it."""
@@ -158,7 +160,7 @@ def _relative_errors(measured: list[Measured]) -> Array:
     """Each unknown against its own size; one that is nothing but rounding noise, against the largest."""
     errors = np.array([each.errors for each in measured])
     sizes = np.array([largest(each.errors, each.sizes) for each in measured])
-    is_noise = (sizes < 1e-13 * sizes.max()) & (sizes < 100 * errors.max(axis=1))
+    is_noise = (sizes < 1e-13 * sizes.max()) & (sizes <= errors.max(axis=1))
     return relative(errors, np.where(is_noise, sizes.max(), sizes)[:, None])
 
 

@@ -4,6 +4,7 @@ The rows of y are first the densities, which are the free unknowns, then the int
 equations F(t, y) = 0 as densities. `D_C^a u = f(u); u(0) = 1` has y = (v, u), u = 1 + I^a v and F = v - f(u).
 """
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -63,6 +64,8 @@ class System:
     rough: bool = False  # there may be kinks or jumps that are not break points
     differencing: bool = False  # a density is the derivative of a difference that vanishes at the start
     radicands: RowFunction | None = None  # stand under a fractional power, so must not turn negative
+    triggers: RowFunction | None = None  # where one changes sign, the equations may have a narrow feature
+    starts: Mapping[int, complex] = field(default_factory=dict)  # of densities that could take another branch
     conditions: Conditions | None = None
     guess: Mapping[int, Callable[[Array], Any]] = field(default_factory=dict)
 
@@ -94,20 +97,20 @@ class Layout:
         self.inherited = PowerTable(inherited, self.constants)
 
         # t^-weight times a row is bounded. Against a logarithm, a lower weight makes it vanish at the start.
-        lowest = [system.densities[root] + depth for root, depth in zip(roots, depths, strict=True)]
-        lowest = [min([power, *(p for _, _, p in terms)]) for power, terms in zip(lowest, inherited, strict=True)]
+        integrated = [system.densities[root] + depth for root, depth in zip(roots, depths, strict=True)]
+        lowest = [min([power, *(p for _, _, p in terms)]) for power, terms in zip(integrated, inherited, strict=True)]
         slack = min(0.25, abs(1 + min(system.densities)) / 2 or 0.25) if system.logarithmic else 0.0
         self.weights = np.array([min(0.0, p - slack) if p < 1e-13 and (slack or p < -1e-13) else 0.0 for p in lowest])
-        self.stretch = _stretch(self._gaps(system, lowest, slack), 2 * SMOOTH_POWER / slack if slack else 0.0)
+        self.stretch = _stretch(self._gaps(system, integrated), 2 * SMOOTH_POWER / slack if slack else 0.0)
         if min(lowest) < -1:
             self.stretch = min(self.stretch, LONGEST_STRETCH // (-2 * min(lowest)))  # or t^weight would overflow
         if system.differencing and min(lowest) > -0.75:
             # A stretch would put nodes where t^-order is enormous. On short panels those errors stay harmless.
             self.stretch = min(self.stretch, 2.0)
 
-    def _gaps(self, system: System, lowest: list[float], slack: float) -> set[float]:
+    def _gaps(self, system: System, integrated: list[float]) -> set[float]:
         """Steps between the powers of t that the rows can hold."""
-        powers = {*self.depths, *lowest, *self.inherited.powers, *system.powers}
+        powers = {*self.depths, *integrated, *self.inherited.powers, *system.powers}
         singular = {0.0, *(p for p in powers if p < 0)}
         return {abs(p - low) for p in powers for low in singular if abs(p - low) > 1e-13}
 
@@ -123,6 +126,15 @@ class PowerTable:
         self.coefficients = np.zeros((constants + 1, len(rows), len(powers)), complex if is_complex else float)
         for row, column, coefficient, power in terms:
             self.coefficients[column, row, powers.index(float(power))] += coefficient
+
+    def nudged(self, factor: float) -> "PowerTable":
+        """With each coefficient scaled that has so many bits that it was probably rounded."""
+        if factor == 1:
+            return self
+        table = copy.copy(self)
+        is_exact = np.frexp(abs(self.coefficients))[0] * 2.0**40 % 1 == 0
+        table.coefficients = np.where(is_exact, self.coefficients, factor * self.coefficients)
+        return table
 
     def combined(self, mixture: Array) -> Array:
         """The coefficients when (1, *constants) is `mixture`, or each row of it."""

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from fdec.codegen.module import argument_names, generate
 from fdec.codegen.plan import Plan, plan
 from fdec.errors import UnsupportedError
@@ -12,6 +14,7 @@ from fdec.symbolic.reading import read
 from fdec.syntax import parse
 
 
+@np.errstate(all="ignore")  # values that are not finite are refused by name
 def translate(text: str, params: Mapping[str, Any], guess: Any) -> tuple[Plan, Module]:
     try:
         tree = parse(text)

@@ -1,9 +1,10 @@
-"""Whatever is typed, reading it ends in a model or in an FdecError."""
+"""Whatever is typed, compiling it ends in a problem or in an FdecError."""
 
 import sympy as sp
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+import fdec
 from fdec.errors import FdecError
 from fdec.symbolic.reading import read
 from fdec.syntax import parse
@@ -42,8 +43,10 @@ statements = st.builds(
 
 
 def check(text):
+    params = {"g": abs} if "g(" in text.replace("log(", "") else {}
     try:
-        model = read(parse(text), {"g": abs} if "g(" in text.replace("log(", "") else {})
+        model = read(parse(text), params)
+        assert fdec.compile(text, params).explain()
     except FdecError as refusal:
         assert refusal.cause and refusal.remedy and str(refusal)
         assert refusal.place is None or refusal.column <= len(refusal.place.line_text) + 1
@@ -71,6 +74,12 @@ def test_any_run_of_words(text, start):
 @given(expressions, statements)
 def test_text_shaped_like_the_grammar(right_side, statement):
     check(f"k = 1/2; f = exp(-t); h(z) = z^2; u' = {right_side}; {statement}")
+
+
+@seeded
+@given(st.sampled_from(["u'", "D^k u", "u + I^k u", "D_RL^1.5 u", "t u'"]), expressions, st.sampled_from("01"))
+def test_complete_problems(left_side, right_side, point):
+    check(f"k = 1/2; f = exp(-t); h(z) = z^2; {left_side} = {right_side}; u({point}) = 1; t in [0, 1]")
 
 
 @seeded

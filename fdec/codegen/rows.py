@@ -202,7 +202,7 @@ class Rows:
         return sp.Symbol(f"@y{len(self.densities) + len(self.steps)}")
 
     def _density(self, meaning: sp.Expr, lead: sp.Expr, is_integrated: bool = True) -> sp.Symbol:
-        if is_integrated and not self.facts.less(-ONE, lead):
+        if is_integrated and not self.facts.less(-ONE, lead.xreplace({TINY: ZERO})):
             raise UnsupportedError(
                 "The panel method takes no term that is not integrable at the start.", "Start the interval elsewhere."
             )

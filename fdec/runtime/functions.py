@@ -11,7 +11,7 @@ from numpy import arctan as atan
 from numpy import arctanh as atanh
 from numpy import conj, cos, cosh, exp, expm1, log, log1p, maximum, minimum, pi, sign, sin, sinh, sqrt, tan, tanh
 from scipy import special
-from scipy.special import erf, erfc, erfcx, gamma, polygamma
+from scipy.special import erf, erfc, erfcx, gamma
 from scipy.special import iv as besseli
 from scipy.special import jv as besselj
 from scipy.special import kv as besselk
@@ -29,6 +29,11 @@ __all__ = [
 
 def step(z: Any) -> Any:
     return np.heaviside(np.real(z), 0.5)
+
+
+def polygamma(n: Any, z: Any) -> Any:
+    """scipy has only the first of these for complex arguments."""
+    return special.psi(z) if n == 0 else z * np.nan if np.iscomplexobj(z) else special.polygamma(n, z)
 
 
 def airyai(z: Any) -> Any:

@@ -42,6 +42,11 @@ def is_whole(value: float) -> bool:
     return abs(value - round(value)) <= SLACK * max(1.0, abs(value))
 
 
+def is_rounded(values: Array) -> Array:
+    """Whether each has so many bits that it was probably rounded, as 0.1 is and 0.5 is not."""
+    return np.frexp(abs(values))[0] * 2.0**40 % 1 != 0
+
+
 def scatter(count: int) -> Array:
     """Fixed numbers in (-1, 1) with no smooth pattern, to stand in for rounding errors."""
     return 2 * np.modf(np.arange(1.0, count + 1) ** 2 * 0.6180339887498949)[0] - 1

@@ -181,6 +181,7 @@ def _checked(order: float) -> float:
     return float(order)
 
 
+@np.errstate(all="ignore")
 def _in_chunks(curve: Curve, points: Array) -> Array:
     """Work arrays never grow past a chunk, however many points there are."""
     first = curve(points[:CHUNK])

@@ -83,7 +83,7 @@ class Facts:
         is_less = self.compare(first, second) < 0
         if not (first.is_Number and second.is_Number):
             gap = second - first if is_less else first - second
-            tiny, gap = gap.coeff(TINY), gap.xreplace({TINY: sp.S.Zero})
+            tiny, gap = self.value(gap.coeff(TINY)).real, gap.xreplace({TINY: sp.S.Zero})
             self._record(gap, ">" if tiny < 0 or (tiny == 0 and is_less) else ">=")
         return is_less
 

@@ -242,7 +242,7 @@ class Expander:
         if centre == 0 and kind in _BESSEL and not (facts.is_whole(node.args[0]) and facts.is_finite(value)):
             index = node.args[0] if kind in (fn.besselj, fn.besseli) else -fn.absolute(node.args[0])
             return self.collect([], index * first.lead if facts.value(index) else -TINY, below)
-        if not facts.is_finite(value):
+        if not facts.is_finite(value) or (kind is sp.tan and abs(facts.value(value)) > 1e14):
             if kind in (fn.log, fn.log1p, fn.atanh):
                 return self.collect([], -TINY, below)
             if kind is fn.gamma and centre == 0:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fdec.errors import IllPosedError, SolveError, UnsupportedError
+from fdec.errors import IllPosedError, SolveError
 from fdec.runtime.panels.collocation import NEGLIGIBLE, Collocation
 from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.mesh import Panel, Segment, graded, shortest_at
@@ -16,7 +16,6 @@ from fdec.runtime.panels.unseen import hidden_jump, missed_event, missed_feature
 from fdec.runtime.progress import Progress
 from fdec.runtime.survey import Survey
 
-MOST_PANELS = 4000
 MOST_ROUNDS = 100
 
 
@@ -26,14 +25,15 @@ def solve_boundary(
     """Solves, splits the panels that are not resolved, and solves again."""
     mesh = [part for segment in segments for part in graded(Panel(segment, 0.0, 0.0, segment.length), 2)]
     step: Step | None = None
-    failures = 0
+    failures = work = 0
     with Progress(MOST_ROUNDS, "refining") as progress:
         for round_number in range(MOST_ROUNDS):
             progress.advance_to(round_number)
-            sweeper = Sweeper(collocation, integrator, mesh)
+            sweeper = Sweeper(collocation, integrator, mesh, work)
             guesses = [_moved(step.trajectory, sweeper, integrator)] if step else []
             attempts = (sweeper.converge(guess) for guess in [*guesses, *_first_guesses(sweeper)])
             step = next(filter(None, attempts), None)
+            work = sweeper.work
             if step is None:
                 failures += 1
                 if failures > 3:
@@ -43,12 +43,6 @@ def solve_boundary(
             refined = _refined(sweeper, step, survey, tolerance, integrator)
             if len(refined) == len(mesh) or round_number == MOST_ROUNDS - 1:
                 return _accepted(step, sweeper)
-            if len(refined) * collocation.layout.densities > MOST_PANELS:
-                raise UnsupportedError(
-                    f"The boundary-value problem needs more than {len(mesh)} panels, and the limit is "
-                    f"{MOST_PANELS // collocation.layout.densities}.",
-                    "Shorten the interval, or loosen tol.",
-                )
             mesh = refined
     left, right = survey.domain.left, survey.domain.right
     raise SolveError(

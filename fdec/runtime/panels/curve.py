@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import EPS, Array, ceiling
+from fdec.runtime.numbers import EPS, Array, ceiling, is_rounded
 from fdec.runtime.panels.calculus import Function
 from fdec.runtime.panels.piecewise import Grid, Piecewise
 from fdec.runtime.panels.system import Layout
@@ -103,6 +103,10 @@ def measure(function: Function, witness: Function, is_logarithmic: bool = False)
     sizes = (abs(values) * t**-power).max(axis=1)
 
     origins, begins, offsets, _, lengths = ours.grid.columns
+    if -1 < power < -0.99:
+        errors += errors[0] * 0.01 / (1 + power)  # so near to not being integrable, the first panel outweighs the rest
+    if begins[-1]:
+        errors += _from_rounded_breaks(ours.grid, values * t**-power)
     holds_no_position = (begins > 0) & (offsets + lengths < EPS * abs(origins) * 0.6)
     errors[holds_no_position] = 0
     rooms = np.array([panel.segment.length for panel in ours.grid.mesh])
@@ -115,6 +119,19 @@ def measure(function: Function, witness: Function, is_logarithmic: bool = False)
         errors, sizes = errors * np.minimum(1, elsewhere / np.maximum(sizes, 1e-300)), np.minimum(sizes, elsewhere)
         errors[~is_beside_break] += 0 if elsewhere else np.inf
     return Measured(function, witness, np.nan_to_num(errors, nan=np.inf, posinf=np.inf), sizes)
+
+
+def _from_rounded_breaks(grid: Grid, values: Array) -> Array:
+    """A pulse is as uncertain as its width. This is the change over each segment times that, from there on."""
+    origins, _, offsets, _, _ = grid.columns
+    firsts = np.flatnonzero(offsets == 0)
+    shifts = np.where(is_rounded(origins[firsts]), EPS / 2 * abs(origins[firsts]), 0)
+    shifts[0] = 0
+    widths = np.array([grid.mesh[first].segment.length for first in firsts])
+    changes = abs(values[np.append(firsts[1:], len(values)) - 1, -1] - values[firsts, 0])
+    errors = np.zeros(len(values))
+    errors[firsts] = changes * (shifts + np.append(shifts[1:], 0)) / widths
+    return np.sqrt(np.cumsum(errors**2))
 
 
 def largest(errors: Array, sizes: Array) -> float:

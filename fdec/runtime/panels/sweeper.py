@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr, solve_triangular
 
+from fdec.errors import UnsupportedError
 from fdec.runtime.numbers import EPS, Array, scatter
 from fdec.runtime.panels.collocation import TINY, Collocation
 from fdec.runtime.panels.integrator import Frame, Integrator
@@ -20,6 +21,7 @@ from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.trajectory import TAIL, Trajectory
 
 MOST_ITERATIONS = 50
+MOST_WORK = 40_000
 SINGULAR = 1e12
 
 
@@ -32,12 +34,12 @@ class Step(NamedTuple):
 
 
 class Sweeper:
-    """Newton steps on one mesh."""
+    """Newton steps on one mesh. `work` counts panels times densities over all sweeps, on earlier meshes too."""
 
-    def __init__(self, collocation: Collocation, integrator: Integrator, mesh: list[Panel]) -> None:
+    def __init__(self, collocation: Collocation, integrator: Integrator, mesh: list[Panel], work: int = 0) -> None:
         assert collocation.system.conditions is not None
         self.collocation, self.layout, self.rule = collocation, integrator.layout, integrator.rule
-        self.conditions, self.mesh = collocation.system.conditions, mesh
+        self.conditions, self.mesh, self.work = collocation.system.conditions, mesh, work
         integrator = Integrator(self.layout, self.rule, integrator.span, integrator.bias)
         integrator.remember_down_to(min(panel.length for panel in mesh))
         self.frames = [integrator.frame(panel) for panel in mesh]
@@ -66,6 +68,12 @@ class Sweeper:
 
     def step(self, current: Trajectory, straight: bool = False) -> Step | None:
         """With `straight`, the equations are replaced by "the densities are zero", to give a first guess."""
+        self.work += len(self.mesh) * self.layout.densities
+        if self.work > MOST_WORK:
+            raise UnsupportedError(
+                f"The boundary-value problem is still not solved on {len(self.mesh)} panels, at the limit of work.",
+                "Shorten the interval, loosen tol, or for a nonlinear problem give a `guess:` line.",
+            )
         count = self.layout.constants
         mixtures = np.eye(count + 1, dtype=self.collocation.dtype)
         mixtures[0] = current.mixture

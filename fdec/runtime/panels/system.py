@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gamma
 
-from fdec.runtime.numbers import Array, is_whole
+from fdec.runtime.numbers import Array, is_rounded, is_whole
 
 RowFunction = Callable[[Array, Array], Sequence[Any]]
 
@@ -128,12 +128,11 @@ class PowerTable:
             self.coefficients[column, row, powers.index(float(power))] += coefficient
 
     def nudged(self, factor: float) -> "PowerTable":
-        """With each coefficient scaled that has so many bits that it was probably rounded."""
+        """With the coefficients that were rounded scaled by this factor."""
         if factor == 1:
             return self
         table = copy.copy(self)
-        is_exact = np.frexp(abs(self.coefficients))[0] * 2.0**40 % 1 == 0
-        table.coefficients = np.where(is_exact, self.coefficients, factor * self.coefficients)
+        table.coefficients = np.where(is_rounded(self.coefficients), factor, 1) * self.coefficients
         return table
 
     def combined(self, mixture: Array) -> Array:

@@ -149,6 +149,12 @@ def test_guess_selects_a_solution_of_bratu_s_problem(guess, bracket):
     assert_solves(solution, lambda x: -2 * np.log(np.cosh((x - 0.5) * theta / 2) / np.cosh(theta / 4)))
 
 
+def test_blasius_boundary_layer_needs_no_guess():
+    """The wall shear is Blasius's constant, 0.332057336215196."""
+    solution = fdec.solve("u''' + u u'' / 2 = 0; u(0) = 0; u'(0) = 0; u'(20) = 1")
+    assert solution.derivative(2)(0) == pytest.approx(0.332057336215196, abs=1e-12)
+
+
 def test_jacobian_is_generated_with_shared_subexpressions():
     source = fdec.compile("x' = 1 - x exp(x y); y' = x exp(x y); x(0) = y(0) = 1; t in [0, 1]").source
     residuals, jacobian = source.split("def residuals")[1].split("return panels")[0].split("def jacobian")

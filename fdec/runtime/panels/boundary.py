@@ -1,7 +1,7 @@
 """Boundary-value problems: a first guess, and a mesh refined until the solution on it is resolved."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,45 +10,78 @@ from fdec.runtime.panels.collocation import NEGLIGIBLE, Collocation
 from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.mesh import Panel, Segment, graded, shortest_at
 from fdec.runtime.panels.piecewise import Grid, Piecewise
-from fdec.runtime.panels.sweeper import SINGULAR, Step, Sweeper
+from fdec.runtime.panels.sweeper import MOST_WORK, SINGULAR, Step, Sweeper
 from fdec.runtime.panels.trajectory import Trajectory
 from fdec.runtime.panels.unseen import hidden_jump, missed_event, missed_feature
 from fdec.runtime.progress import Progress
 from fdec.runtime.survey import Survey
 
 MOST_ROUNDS = 100
+ROUGHLY = 1e-6
 
 
 def solve_boundary(
     collocation: Collocation, integrator: Integrator, survey: Survey, segments: list[Segment], tolerance: float
 ) -> Step:
-    """Solves, splits the panels that are not resolved, and solves again."""
     mesh = [part for segment in segments for part in graded(Panel(segment, 0.0, 0.0, segment.length), 2)]
-    step: Step | None = None
-    failures = work = 0
-    with Progress(MOST_ROUNDS, "refining") as progress:
-        for round_number in range(MOST_ROUNDS):
-            progress.advance_to(round_number)
-            sweeper = Sweeper(collocation, integrator, mesh, work)
-            guesses = [_moved(step.trajectory, sweeper, integrator)] if step else []
-            attempts = (sweeper.converge(guess) for guess in [*guesses, *_first_guesses(sweeper)])
-            step = next(filter(None, attempts), None)
-            work = sweeper.work
-            if step is None:
-                failures += 1
-                if failures > 3:
-                    break
-                mesh = [part for panel in mesh for part in _split(panel, integrator)]
-                continue
-            refined = _refined(sweeper, step, survey, tolerance, integrator)
-            if len(refined) == len(mesh) or round_number == MOST_ROUNDS - 1:
-                return _accepted(step, sweeper)
-            mesh = refined
-    left, right = survey.domain.left, survey.domain.right
-    raise SolveError(
-        f"Newton's method did not converge for the boundary-value problem on [{left:g}, {right:g}].",
-        "It may have no solution. If it has, give a `guess:` line with a formula for each unknown, or a better one.",
-    )
+    with Progress(MOST_WORK, "solving") as progress:
+        search = _Search(collocation, integrator, survey, progress)
+        step = search.resolved(mesh, None, tolerance, retries=2)
+        if step is None and not collocation.system.linear and not collocation.system.guess:
+            near = search.by_continuation(mesh)
+            step = near and search.resolved(near.trajectory.mesh, near, tolerance, retries=1)
+    if step is None:
+        raise SolveError(
+            "Newton's method did not converge for the boundary-value problem on "
+            f"[{survey.domain.left:g}, {survey.domain.right:g}].",
+            "It may have no solution. If it has, give a `guess:` line for each unknown, or a better one.",
+        )
+    return _accepted(step, Sweeper(collocation, integrator, step.trajectory.mesh))
+
+
+@dataclass
+class _Search:
+    collocation: Collocation
+    integrator: Integrator
+    survey: Survey
+    progress: Progress
+    work: int = 0
+
+    def resolved(
+        self, mesh: list[Panel], near: Step | None, tolerance: float, retries: int = 0, strength: float = 1.0
+    ) -> Step | None:
+        """Solves, splits the panels that are not resolved, and solves again. A retry splits them all."""
+        step = near
+        for _ in range(MOST_ROUNDS):
+            sweeper = Sweeper(self.collocation, self.integrator, mesh, self.work, strength)
+            guesses = [_moved(step.trajectory, sweeper, self.integrator)] if step else []
+            guesses += [] if near else _first_guesses(sweeper)
+            step = next(filter(None, map(sweeper.converge, guesses)), None)
+            refined = step and _refined(sweeper, step, self.survey, tolerance, self.integrator)
+            self.work = sweeper.work
+            self.progress.advance_to(self.work)
+            if refined and len(refined) > len(mesh):
+                mesh = refined
+            elif step or not retries:
+                break
+            else:
+                step, retries = near, retries - 1
+                mesh = [part for panel in mesh for part in _split(panel, self.integrator)]
+        return step
+
+    def by_continuation(self, mesh: list[Panel]) -> Step | None:
+        """Weakens all but the highest derivatives until Newton's method succeeds, then restores them step by step."""
+        for strength in (1e-2, 1e-4, 1e-6, 1e-9):
+            if step := self.resolved(mesh, None, ROUGHLY, strength=strength):
+                break
+        ratio = 4.0
+        while step and strength < 1 and ratio > 1.05:
+            stronger = min(strength * ratio, 1.0)
+            if reached := self.resolved(step.trajectory.mesh, step, ROUGHLY, strength=stronger):
+                step, strength, ratio = reached, stronger, min(ratio**1.5, 10.0)
+            else:
+                ratio = math.sqrt(stronger / strength)
+        return step if strength == 1 else None
 
 
 def replay_boundary(collocation: Collocation, integrator: Integrator, model: Trajectory) -> Trajectory:

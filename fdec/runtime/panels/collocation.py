@@ -39,7 +39,7 @@ class Collocation:
         equations, self.columns = np.array(system.pattern, int).reshape(-1, 2).T
         count = layout.densities
         self._into_equations = (np.arange(count)[:, None] == equations).astype(float)
-        self._on_densities = self.columns < count
+        self.on_densities = self.columns < count
         blocks, block_of_entry = np.unique(equations * count + layout.roots[self.columns], return_inverse=True)
         self._block_rows, self._block_columns = np.divmod(blocks, count)
         self._by_block = np.argsort(block_of_entry, kind="stable")
@@ -156,7 +156,7 @@ class Collocation:
 
     def amplification(self, solved: Solved) -> float:
         """How much the panel magnifies a change in its densities, and so its own rounding errors."""
-        return float(abs(solved.solve(self._into_equations @ (solved.slopes * self._on_densities[:, None]))).max())
+        return float(abs(solved.solve(self._into_equations @ (solved.slopes * self.on_densities[:, None]))).max())
 
     def noise(self, segment: Segment, frame: Frame, t: Array, base: Array, solved: Solved) -> Array:
         """Samples of what rounding adds to the rows. Sixth differences, over tiny steps, leave only the noise of F."""

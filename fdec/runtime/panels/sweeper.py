@@ -20,7 +20,7 @@ from fdec.runtime.panels.integrator import Frame, Integrator
 from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.trajectory import TAIL, Trajectory
 
-MOST_ITERATIONS = 50
+MOST_ITERATIONS = 30
 MOST_WORK = 40_000
 SINGULAR = 1e12
 
@@ -34,12 +34,18 @@ class Step(NamedTuple):
 
 
 class Sweeper:
-    """Newton steps on one mesh. `work` counts panels times densities over all sweeps, on earlier meshes too."""
+    """Newton steps on one mesh. `work` counts panels times densities over all sweeps, on earlier meshes too.
 
-    def __init__(self, collocation: Collocation, integrator: Integrator, mesh: list[Panel], work: int = 0) -> None:
+    A `strength` below one weakens every term of the equations but those in the densities.
+    """
+
+    def __init__(
+        self, collocation: Collocation, integrator: Integrator, mesh: list[Panel], work: int = 0, strength: float = 1.0
+    ) -> None:
         assert collocation.system.conditions is not None
         self.collocation, self.layout, self.rule = collocation, integrator.layout, integrator.rule
         self.conditions, self.mesh, self.work = collocation.system.conditions, mesh, work
+        self.strength = strength
         integrator = Integrator(self.layout, self.rule, integrator.span, integrator.bias)
         integrator.remember_down_to(min(panel.length for panel in mesh))
         self.frames = [integrator.frame(panel) for panel in mesh]
@@ -109,9 +115,15 @@ class Sweeper:
             densities = np.zeros((count + 1, self.layout.densities, len(t)), collocation.dtype)
             densities[0] = -(values * frame.weights(t))[: self.layout.densities]
             return change, densities
-        slopes = collocation.slopes(t, values)
+        slopes, residuals = collocation.slopes(t, values), collocation.residuals(t, values)
+        if self.strength < 1:
+            kept = (1 - self.strength) * slopes * collocation.on_densities[:, None]
+            slopes, residuals = (
+                self.strength * slopes + kept,
+                self.strength * residuals + collocation.linearised(kept, values),
+            )
         forcing = collocation.linearised(slopes, family).reshape(count + 1, size)
-        forcing[0] += collocation.residuals(t, values).ravel()
+        forcing[0] += residuals.ravel()
         units = np.repeat(frame.length**-self.depths, len(t))
         wide = np.hstack([collocation.matrix(frame, slopes) * units, forcing[1:].T])
         scaling = 1 / np.maximum(abs(wide).max(axis=1), TINY)

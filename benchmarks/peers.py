@@ -173,7 +173,7 @@ def main() -> int:
     panels = figure.subplots(1, len(RIVALS), sharey=True)
     rows, met = zip(*map(compare, RIVALS, panels), strict=True)
     panels[0].set_ylabel("relative error")
-    panels[0].legend(loc="upper left")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     figure.savefig(folder / "work-precision.png", dpi=90)
     line, text_met = from_text(RIVALS[0])
     header = ["Problem", "fdec, compile", "fdec, solve", "pycaputo", "voles", "Times faster than pycaputo (target)"]

@@ -3,6 +3,7 @@
 Every figure is a ratio taken in this run. The exit status is 1 if any misses its target.
 """
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -94,6 +95,8 @@ def start_up() -> Iterator[Row]:
     def process(*arguments: str) -> Callable:
         return partial(subprocess.run, [sys.executable, *arguments], check=True, capture_output=True)
 
+    # As pip does on installing, and has done for the libraries.
+    compileall.compile_dir(Path(fdec.__file__).parent, quiet=2)
     imports = process("-c", "import scipy.linalg, scipy.special, sympy, lark")
     yield time_ratio(
         "`fdec solve` as a process over importing its libraries",

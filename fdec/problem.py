@@ -1,7 +1,6 @@
 """A compiled problem. Solving it runs its generated module, and needs neither lark nor sympy."""
 
 from collections.abc import Iterable, Mapping
-from concurrent.futures import Executor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,9 +12,10 @@ from fdec.runtime.generated import number
 from fdec.runtime.job import Job
 from fdec.runtime.numbers import Array
 from fdec.runtime.solution import Solution
-from fdec.sweep import sweep
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from fdec.codegen.plan import Plan
 
 Guess = str | Mapping[str, str | float] | None
@@ -66,13 +66,15 @@ class Problem:
     def sweep(
         self,
         members: Iterable[Mapping[str, Any]],
-        executor: Executor | None = None,
+        executor: "Executor | None" = None,
         *,
         tol: float = 1e-12,
         method: str = "auto",
         n: int | None = None,
     ) -> list[Any]:
         """A solution for each set of parameters, in order. A member that fails leaves its error in its place."""
+        from fdec.sweep import sweep
+
         return sweep(self, members, executor, tol=tol, method=method, n=n)
 
     def explain(self) -> str:

@@ -1,15 +1,17 @@
 """The compiler's four stages, in order."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from fdec.codegen.module import argument_names, generate
 from fdec.codegen.plan import Plan, plan
-from fdec.errors import UnsupportedError
+from fdec.errors import FdecError, IllPosedError, UnsupportedError
 from fdec.module import Module
-from fdec.symbolic.form import normal_form
+from fdec.symbolic.form import normal_form, with_whole_values
+from fdec.symbolic.model import Model
 from fdec.symbolic.reading import read
 from fdec.syntax import parse
 
@@ -18,13 +20,28 @@ from fdec.syntax import parse
 def translate(text: str, params: Mapping[str, Any], guess: Any) -> tuple[Plan, Module]:
     try:
         tree = parse(text)
-        form = normal_form(read(tree, params, guess), params)
-        planned = plan(form)
+        model = read(tree, params, guess)
+        planned = _planned(model, params)
         source = generate(planned)
     except RecursionError:
         raise UnsupportedError(
             "The problem is nested past the limit of what can be compiled.", "Simplify it."
         ) from None
-    arguments = {symbol.name: name for symbol, name in argument_names(form.model).items()}
-    functions = frozenset(symbol.name for symbol in form.model.supplied)
+    arguments = {symbol.name: name for symbol, name in argument_names(model).items()}
+    functions = frozenset(symbol.name for symbol in model.supplied)
     return planned, Module(source, arguments, functions, frozenset(params))
+
+
+def _planned(model: Model, params: Mapping[str, Any]) -> Plan:
+    """A plan for a range of the parameters if there is one, and else for their present whole values."""
+    try:
+        general = plan(normal_form(model, params))
+    except (IllPosedError, UnsupportedError):
+        special = with_whole_values(model, params)
+        if not special.fixed:
+            raise
+        return plan(normal_form(special, params))
+    if isinstance(general.panels, str) and (special := with_whole_values(model, params)).fixed:
+        with suppress(FdecError):
+            return plan(normal_form(special, params))
+    return general

@@ -32,6 +32,21 @@ def test_parameters_change_without_compiling(params, monkeypatch):
     assert_solves(problem.solve(params), lambda t: u0 + k * (t - s) ** a / gamma(1 + a))
 
 
+@pytest.mark.parametrize("method", ["banded", "panels"])
+@pytest.mark.parametrize("a", [0.2, 0.75])
+@pytest.mark.parametrize(
+    ("text", "answer"),
+    [
+        ("u' + D^a u = t^(-a) / gamma(1 - a); u(0) = 1", lambda t, a: 1 + 0 * t),
+        ("u' + D^a u + u = 2 + t + t^(-a) / gamma(1 - a) + t^(1 - a) / gamma(2 - a); u(0) = 1", lambda t, a: 1 + t),
+        ("D_RL^a u + u = t^(a - 1) / gamma(a); (I^(1 - a) u)(0) = 1", lambda t, a: t ** (a - 1) / gamma(a)),
+    ],
+)
+def test_one_module_serves_every_order_below_one(text, answer, a, method):
+    solve = module_of(fdec.compile(f"a = 0.5; {text}; t in [0, 1]").source)["solve"]
+    assert_solves(solve(a=a, method=method), lambda t: answer(t, a), np.linspace(0.01, 1, 20))
+
+
 def test_another_kind_of_problem_compiles_again_and_leaves_no_trace():
     problem = fdec.compile("m = 1; b = 0.3; m u' + D_C^b u = 1; u(0) = 0; t in [0, 1]")
     assert_solves(problem.solve({"m": 0, "b": 0.8}), lambda t: t**0.8 / gamma(1.8))
@@ -39,6 +54,18 @@ def test_another_kind_of_problem_compiles_again_and_leaves_no_trace():
     assert_solves(problem.solve({"b": 1}), lambda t: t / 2)
     with pytest.raises(fdec.IllPosedError, match="missing"):
         problem.solve({"b": 1.5})
+
+
+@pytest.mark.parametrize(
+    ("text", "params", "answer"),
+    [
+        ("k = 2; u'' + k u' / t + u = 0; u(0) = 1; u'(0) = 0", {"k": 0}, np.cos),
+        ("a = 0.5; u' + exp(t) D^a u = 1 + exp(t); u(0) = 1", {"a": 1}, lambda t: 1 + t),
+        ("p = 2; u' = -u^p; u(0) = 4", {"p": 0.5}, lambda t: (2 - t / 2) ** 2),
+    ],
+)
+def test_parameter_at_a_special_value_acts_as_that_number_would(text, params, answer):
+    assert_solves(fdec.compile(f"{text}; t in [0, 1]").solve(params, method="panels"), answer)
 
 
 def test_derived_parameter_follows_or_is_overridden():

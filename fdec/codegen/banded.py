@@ -67,7 +67,7 @@ def plan_banded(form: NormalForm) -> BandedPlan:
     series, depth = start.series[leading.unknown], start.explicit[leading.unknown]
     explicit = [term for term in series.terms if not facts.less(depth, term[0])]
     later = [power for power, _ in series.terms[len(explicit) :]]
-    rest = facts.least([series.rest.xreplace({TINY: ZERO}), *later, facts.greatest([leading.order, ZERO])])
+    rest = facts.bound([series.rest.xreplace({TINY: ZERO}), *later, facts.greatest([leading.order, ZERO])])
     if not facts.less(depth, rest):
         raise UnsupportedError("The banded method has no basis for the way that this solution starts.")
 

@@ -1,5 +1,6 @@
 """The panel method's plan: rows, the equations between them, and their Jacobian."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -73,23 +74,8 @@ def plan_panels(form: NormalForm) -> PanelPlan:
     values = {point: sp.Symbol(f"@v{index}") for index, point in enumerate(points)}
     conditions = [condition.expression.xreplace(values) for condition in start.conditions]
 
-    # A constant of integration takes the place of a free constant that nothing else uses: their difference can be huge.
-    for index, (_, constants) in enumerate(rewritten):
-        for symbol, value in constants.items():
-            elsewhere = sp.Tuple(
-                *residuals,
-                *rows.ties,
-                *(c for step in rows.steps for _, c in step.start),
-                *(v for _, others in rewritten for s, v in others.items() if s != symbol),
-            )
-            spare = [
-                c for c in free_constants(value) if not elsewhere.has(c) and not free_constants(derivative(value, c))
-            ]
-            if spare:
-                old = (spare[0] - value.xreplace({spare[0]: ZERO})) / derivative(value, spare[0])
-                conditions = [condition.xreplace({spare[0]: old}) for condition in conditions]
-            residuals[index] = residuals[index].xreplace({symbol: spare[0] if spare else value})
-
+    constants = {symbol: value for _, found in rewritten for symbol, value in found.items()}
+    residuals, conditions = _with_constants_of_integration(constants, residuals, conditions, rows)
     residuals += rows.ties
     if rows.has_singular_terms:
         residuals = [
@@ -112,35 +98,45 @@ def plan_panels(form: NormalForm) -> PanelPlan:
         for index, density in enumerate(rows.densities)
         if any(row == index and slope.has(density.symbol) for (_, row), slope in jacobian.items())
     ]
-    guess = {unknown: form.normaliser.shifted(expression) for unknown, expression in form.model.guess}
     return PanelPlan(
-        tuple(rows.densities),
-        tuple(rows.steps),
-        tuple(_clamped(residual, radicands) for residual in residuals),
-        {key: _clamped(slope, radicands) for key, slope in jacobian.items()},
-        tuple(number[symbol] for symbol in unknowns),
-        _powers(residuals, set(number), form),
-        form.is_linear and not any(holds(slope, number.keys()) for slope in jacobian.values()),
-        any(has_logarithm(each, form.normaliser.known, form.unknowns) for each in form.expressions),
-        rows.is_differencing,
-        bool(implicit),
-        radicands,
-        _triggers(residuals, set(number)),
-        tuple((number[each.symbol], value) for each in implicit if (value := _start_of(each, form)) is not None),
-        tuple((number[symbol], point.args[1]) for symbol, point in zip(point_rows, points, strict=True)),
-        (*start.constants, *values.values()),
-        tuple(conditions),
-        tuple(
-            (number[symbol], guess[u]) for symbol, u in zip(unknowns, form.model.unknowns, strict=True) if u in guess
-        ),
+        densities=tuple(rows.densities),
+        steps=tuple(rows.steps),
+        residuals=tuple(_clamped(residual, radicands) for residual in residuals),
+        jacobian={key: _clamped(slope, radicands) for key, slope in jacobian.items()},
+        unknowns=tuple(number[symbol] for symbol in unknowns),
+        powers=_powers(residuals, set(number), form),
+        is_linear=form.is_linear and not any(holds(slope, number.keys()) for slope in jacobian.values()),
+        is_logarithmic=any(has_logarithm(each, form.normaliser.known, form.unknowns) for each in form.expressions),
+        is_differencing=rows.is_differencing,
+        is_implicit=bool(implicit),
+        radicands=radicands,
+        triggers=_triggers(residuals, set(number)),
+        starts=tuple((number[each.symbol], value) for each in implicit if (value := _start_of(each, form)) is not None),
+        points=tuple((number[symbol], point.args[1]) for symbol, point in zip(point_rows, points, strict=True)),
+        arguments=(*start.constants, *values.values()),
+        conditions=tuple(conditions),
+        guess=tuple((number[rows.row_for(u)], form.normaliser.shifted(guess)) for u, guess in form.model.guess),
     )
 
 
-def _numbered(
-    densities: "list[Density] | tuple[Density, ...]", steps: "list[Step] | tuple[Step, ...]"
-) -> dict[sp.Symbol, int]:
+def _numbered(densities: Sequence[Density], steps: Sequence[Step]) -> dict[sp.Symbol, int]:
     symbols = [*(density.symbol for density in densities), *(step.symbol for step in steps)]
     return {symbol: index for index, symbol in enumerate(symbols)}
+
+
+def _with_constants_of_integration(
+    constants: dict[sp.Symbol, sp.Expr], residuals: list[sp.Expr], conditions: list[sp.Expr], rows: Rows
+) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """Each takes the place of a free constant that nothing else uses, if it can: their difference may be huge."""
+    for symbol, value in constants.items():
+        others = [other for key, other in constants.items() if key != symbol]
+        used = sp.Tuple(*residuals, *rows.ties, *others, *(c for step in rows.steps for _, c in step.start))
+        spare = [c for c in free_constants(value) if not used.has(c) and not free_constants(derivative(value, c))]
+        if spare:
+            old = (spare[0] - value.xreplace({spare[0]: ZERO})) / derivative(value, spare[0])
+            conditions = [condition.xreplace({spare[0]: old}) for condition in conditions]
+        residuals = [residual.xreplace({symbol: spare[0] if spare else value}) for residual in residuals]
+    return residuals, conditions
 
 
 def _start_of(density: Density, form: NormalForm) -> sp.Expr | None:

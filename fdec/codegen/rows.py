@@ -47,7 +47,7 @@ class _Rung:
 def lowest_term(expression: sp.Expr, expander: Expander) -> sp.Expr:
     """The lowest power in any integrable term. Terms that cancel leave rounding errors of their own size."""
     leads = [expander.expand(term).lead for term in multiplied_out(expression)]
-    return expander.facts.least([expander.expand(expression).lead, *(p for p in leads if expander.facts.less(-ONE, p))])
+    return expander.facts.bound([expander.expand(expression).lead, *(p for p in leads if expander.facts.less(-ONE, p))])
 
 
 class Rows:
@@ -180,7 +180,7 @@ class Rows:
                 "Write known functions as formulae, or start the interval elsewhere.",
             )
         rungs = [
-            _Rung(order, self._density(top, facts.least([rest - order, self.floors.get(operand, ZERO)])), tuple(terms))
+            _Rung(order, self._density(top, facts.bound([rest - order, self.floors.get(operand, ZERO)])), tuple(terms))
         ]
         for count in reversed(range(whole)):
             level = sp.Integer(count) if isinstance(top, Caputo) or count == 0 else order - whole + count
@@ -206,7 +206,7 @@ class Rows:
             raise UnsupportedError(
                 "The panel method takes no term that is not integrable at the start.", "Start the interval elsewhere."
             )
-        self.densities.append(Density(self._new_symbol(), self.facts.least([lead, ZERO]), meaning))
+        self.densities.append(Density(self._new_symbol(), self.facts.bound([lead, ZERO]), meaning))
         return self.densities[-1].symbol
 
     def _step(self, order: sp.Expr, source: sp.Symbol, start: list[Term], meaning: sp.Expr) -> sp.Symbol:

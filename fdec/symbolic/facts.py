@@ -4,6 +4,8 @@ The compiler decides with the values in hand, such as that alpha lies in (0, 1].
 generated module as a guard, so that the module serves every parameter set for which it is right, and no other.
 """
 
+import functools
+import itertools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -13,7 +15,7 @@ import numpy as np
 import sympy as sp
 
 from fdec.runtime.numbers import SLACK, ceiling, vanishes
-from fdec.symbolic.functions import evaluate, gamma
+from fdec.symbolic.functions import evaluate, gamma, minimum
 from fdec.symbolic.nodes import TINY, free_constants
 
 TINY_VALUE = 1e-9
@@ -32,6 +34,15 @@ class _Values(dict):
 
     def __missing__(self, symbol: sp.Symbol) -> float:
         return 0.5 + math.modf(0.6180339887 * (int(symbol.name[2:]) + 1))[0]
+
+
+def _is_plain(first: sp.Expr, second: sp.Expr) -> bool:
+    """Whether to compare these is at most to compare one parameter with a whole number."""
+    if first is second or (first.is_Number and second.is_Number):
+        return True
+    constant, varying = (first - second).xreplace({TINY: sp.S.Zero}).as_coeff_Add()
+    factor, symbol = varying.as_coeff_Mul()
+    return varying == 0 or (symbol.is_Symbol and (constant / factor).is_Integer)
 
 
 class Facts:
@@ -82,9 +93,13 @@ class Facts:
             return False
         is_less = self.compare(first, second) < 0
         if not (first.is_Number and second.is_Number):
-            gap = second - first if is_less else first - second
-            tiny, gap = self.value(gap.coeff(TINY)).real, gap.xreplace({TINY: sp.S.Zero})
-            self._record(gap, ">" if tiny < 0 or (tiny == 0 and is_less) else ">=")
+            # The least of the lower side lies below all of the upper.
+            lower, upper = (first, second) if is_less else (second, first)
+            lowest = min(self._candidates(lower), key=self.value)
+            for candidate in self._candidates(upper):
+                gap = candidate - lowest
+                tiny, gap = self.value(gap.coeff(TINY)).real, gap.xreplace({TINY: sp.S.Zero})
+                self._record(gap, ">" if tiny < 0 or (tiny == 0 and is_less) else ">=")
         return is_less
 
     def equal(self, first: sp.Expr, second: sp.Expr) -> bool:
@@ -96,10 +111,33 @@ class Facts:
         return True
 
     def least(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
+        exponents = [candidate for exponent in exponents for candidate in self._candidates(exponent)]
         lowest, *others = sorted(exponents, key=lambda exponent: (self.value(exponent), not exponent.is_Number))
         for other in others:
             self.less(other, lowest)
         return lowest
+
+    def bound(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
+        """As `least`, but left as a minimum where the guard would cut an order's range, as 2 a > 1 would."""
+        candidates = [candidate for exponent in exponents for candidate in self._candidates(exponent)]
+        kept: list[sp.Expr] = []
+        for candidate in sorted(candidates, key=lambda each: (self.value(each), not each.is_Number)):
+            lower = next((other for other in kept if _is_plain(candidate, other)), None)
+            if lower is None:
+                kept.append(candidate)
+            else:
+                self.less(candidate, lower)
+        return functools.reduce(minimum, kept)
+
+    def _candidates(self, exponent: sp.Expr) -> list[sp.Expr]:
+        """Exponents with no minimum in them, of which this one is the least."""
+        if exponent.is_Atom or not exponent.has(minimum):
+            return [exponent]
+        if exponent.func is minimum:
+            return [candidate for part in exponent.args for candidate in self._candidates(part)]
+        if exponent.is_Add:
+            return [sp.Add(*terms) for terms in itertools.product(*map(self._candidates, exponent.args))]
+        return [exponent.replace(minimum, lambda *parts: self.least(parts))]
 
     def greatest(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
         return -self.least(-exponent for exponent in exponents)
@@ -147,5 +185,13 @@ class Facts:
         return is_positive
 
     def _record(self, expression: sp.Expr, relation: str) -> None:
-        if expression.free_symbols and not any(symbol.name[0] == "@" for symbol in expression.free_symbols):
+        symbols = expression.free_symbols
+        if not symbols or any(symbol.name[0] == "@" for symbol in symbols):
+            return
+        if relation == "==" and not vanishes(*map(self.value, sp.Add.make_args(expression))):
+            # Its terms have merged into their rounding error, which the module could not tell from a value.
+            for symbol in sorted(symbols, key=str):
+                if not callable(self.values[symbol]):
+                    self.pin(symbol)
+        else:
             self._guards[Guard(expression, relation)] = None

@@ -86,6 +86,18 @@ def exact_values(model: Model, given: Mapping[str, Any], points: Array) -> dict[
     return {name: evaluate(formula, values) + np.zeros_like(points) for name, formula in formulae.items()}
 
 
+def with_whole_values(model: Model, params: Mapping[str, Any]) -> Model:
+    """With each parameter that is a small whole number written in: a zero drops a term, and D^1 merges with a prime."""
+    values = parameter_values(model, {name: value for name, value in params.items() if callable(value)})
+    symbols = [parameter.symbol for parameter in model.parameters]
+    whole = {symbol: sp.Integer(round(values[symbol].real)) for symbol in symbols if values[symbol] in range(-4, 5)}
+
+    def written(relations: tuple[Relation, ...]) -> tuple[Relation, ...]:
+        return tuple(replace(each, expression=each.expression.xreplace(whole)) for each in relations)
+
+    return replace(model, equations=written(model.equations), conditions=written(model.conditions), fixed=tuple(whole))
+
+
 def normal_form(model: Model, params: Mapping[str, Any]) -> NormalForm:
     """A surplus or undecided condition is set aside, to be checked against the solution, if it is simple enough."""
     try:
@@ -222,7 +234,7 @@ def _roots_of_zero(equations: list[Relation], expander: Expander) -> tuple[sp.Ex
         and expander.is_constant(node.exp)
         and facts.value(node.exp).imag == 0
         and 0 < facts.value(node.exp) < 1
-        and facts.compare(expander.expand(node.base, TINY).lead, ZERO) > 0
+        and facts.compare(expander.leading(node.base).lead, ZERO) > 0
     )
 
 

@@ -97,7 +97,7 @@ class Frobenius:
 
     def _lower_remainder(self, leading: Leading) -> bool:
         series, residual = self.series[leading.unknown], self._residual(leading, self.expander)
-        present = (p for p, c in residual.terms if not (self.facts.less(p, ZERO) and self.facts.is_zero(c)))
+        present = (p for p, c in residual.terms if not (self.facts.compare(p, ZERO) < 0 and self.facts.is_zero(c)))
         lead = next(present, residual.rest)
         if not self.facts.less(lead, series.rest):
             return False

@@ -46,3 +46,4 @@ class Model:
     guess: tuple[tuple[sp.Symbol, sp.Expr], ...]
     notes: tuple[str, ...]
     terminals: tuple[sp.Expr, ...] = ()  # limits that operators state, each of which is the start
+    fixed: tuple[sp.Symbol, ...] = ()  # parameters whose values have been written into the relations

@@ -41,6 +41,8 @@ class Normaliser:
         self.direction = 1 if model.side == "left" else -1
         self.start, self.end = model.interval[:: self.direction]
         self.known = Expander(facts, {})
+        for parameter in model.fixed:
+            facts.pin(parameter)
         for terminal in model.terminals:
             facts.cancels([terminal, -self.start])  # a guard: a parameter must not move the start away from it
 

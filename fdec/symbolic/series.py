@@ -92,7 +92,7 @@ class Expander:
 
     def collect(self, terms: Iterable[Term], *rests: sp.Expr) -> Series:
         facts = self.facts
-        rest = facts.least(rests)
+        rest = facts.bound(rests)
         groups: list[tuple[sp.Expr, list[sp.Expr]]] = []
         for exponent, coefficient in sorted(terms, key=lambda term: facts.value(term[0])):
             if not facts.less(exponent, rest):
@@ -101,6 +101,8 @@ class Expander:
                 groups[-1][1].append(coefficient)
             else:
                 groups.append((exponent, [coefficient]))
+        for exponent, _ in groups[1:]:
+            facts.less(exponent, groups[0][0])  # a guard: the first term stays the lowest
         if len(groups) > MOST_TERMS:
             raise UnsupportedError(
                 f"The solution begins with more than {MOST_TERMS} singular powers, which is the limit.",
@@ -139,7 +141,7 @@ class Expander:
 
     def _product(self, factors: tuple[sp.Expr, ...], below: sp.Expr) -> Series:
         # Each factor is needed as much deeper as the others are singular.
-        leads = [self.expand(factor).lead for factor in factors]
+        leads = [self.facts.least([self.expand(factor).lead]) for factor in factors]
         total = sp.Add(*leads)
         if total == 0 and below == 0:
             return Series((), ZERO)

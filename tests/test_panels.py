@@ -49,6 +49,7 @@ CLOSED_FORMS = {
         lambda t: 2 * np.sqrt(t / np.pi) * (np.log(4 * t) - 2),
     ),
     "nearly not integrable": ("u' = t^(-0.99); u(0) = 1; t in [0, 1]", lambda t: 1 + 100 * t**0.01),
+    "barely bounded": ("D_RL^1.002 u = 0; u(1) = 1; t in [0, 5]", lambda t: t**0.002),
     "switched root": (
         "D_C^0.5 u = step(t - 1) sqrt(t - 1); u(0) = 0; t in [0, 2]",
         lambda t: gamma(1.5) * np.maximum(t - 1, 0),

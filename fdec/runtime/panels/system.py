@@ -100,7 +100,7 @@ class Layout:
         integrated = [system.densities[root] + depth for root, depth in zip(roots, depths, strict=True)]
         lowest = [min([power, *(p for _, _, p in terms)]) for power, terms in zip(integrated, inherited, strict=True)]
         slack = min(0.25, abs(1 + min(system.densities)) / 2 or 0.25) if system.logarithmic else 0.0
-        self.weights = np.array([min(0.0, p - slack) if p < 1e-13 and (slack or p < -1e-13) else 0.0 for p in lowest])
+        self.weights = np.array([_weight(power, slack) for power in lowest])
         self.stretch = _stretch(self._gaps(system, integrated), 2 * SMOOTH_POWER / slack if slack else 0.0)
         if min(lowest) < -1:
             self.stretch = min(self.stretch, LONGEST_STRETCH // (-2 * min(lowest)))  # or t^weight would overflow
@@ -140,6 +140,13 @@ class PowerTable:
         return (mixture @ self.coefficients.reshape(len(self.coefficients), -1)).reshape(
             mixture.shape[:-1] + self.coefficients.shape[1:]
         )
+
+
+def _weight(lowest: float, slack: float) -> float:
+    """A positive power is left to the stretch, unless it is too small for any."""
+    if lowest > 1e-13:
+        return lowest if lowest * LONGEST_STRETCH < SMOOTH_POWER and not slack else 0.0
+    return min(0.0, lowest - slack) if slack or lowest < -1e-13 else 0.0
 
 
 def _stretch(gaps: set[float], least: float) -> float:

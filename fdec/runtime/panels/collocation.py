@@ -135,13 +135,14 @@ class Collocation:
                 unit[layout.watched] = 1 / np.maximum(size[layout.watched], scale)
                 unit = unit[:, None] * weights
                 step = abs(change * unit).max()
-            if not np.isfinite(step):
+            if not step < np.inf:
                 return None
             rate = step / previous
             if iteration and (step <= 2 * EPS or (rate < 0.5 and step * rate <= EPS / 2)):
                 return Solved(values, slopes, solve)
             residuals = self.residuals(t, values)
-            if rate > 0.1 and ((rate > 0.5 and step < 1e-9 and fresh) or self._is_rounding(residuals, slopes, values)):
+            is_slow = rate > 0.1 and iteration > 1
+            if is_slow and ((rate > 0.5 and step < 1e-9 and fresh) or self._is_rounding(residuals, slopes, values)):
                 return Solved(values, slopes, solve)  # what is left is noise, which the caller sees in the coefficients
             setbacks += rate > 1
             if setbacks > patience // 8:

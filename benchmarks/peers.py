@@ -133,7 +133,7 @@ def compare(rival: Rival, axes: object) -> tuple[list[str], bool]:
     solution = problem.solve()
     peers = {"pycaputo": rival.pycaputo, **({"voles": rival.voles} if rival.voles_mesh else {})}
     calls = (partial(fdec.compile, rival.text), problem.solve, *peers.values())
-    compiling, solving, *theirs = best_times(*calls, rounds=3 if rival.steps > 10_000 else 7)
+    compiling, solving, *theirs = best_times(*calls, rounds=3 if rival.steps > 10_000 else 7, seconds=0.5)
     error, ratio = rival.own_error(solution), theirs[0] / solving
     cells = [
         f"{rival.peer_error(run, solution):.0e} in {duration(s)}" for run, s in zip(peers.values(), theirs, strict=True)

@@ -65,7 +65,7 @@ def plan_banded(form: NormalForm) -> BandedPlan:
         raise UnsupportedError("The banded method has no basis for a logarithm at the start.")
 
     series, depth = start.series[leading.unknown], start.explicit[leading.unknown]
-    explicit = [term for term in series.terms if not facts.less(depth, term[0])]
+    explicit = series.up_to(depth, facts)
     later = [power for power, _ in series.terms[len(explicit) :]]
     rest = facts.bound([series.rest.xreplace({TINY: ZERO}), *later, facts.greatest([leading.order, ZERO])])
     if not facts.less(depth, rest):

@@ -57,7 +57,7 @@ def integrated(
     top = leading.path.operators[0] if leading.path.operators else None
     if not isinstance(top, RL) or leading.lead != 0:
         return expression, constants
-    powers = [p for p, _ in form.start.series[leading.unknown].terms if not facts.less(leading.order - 1, p)]
+    powers = [p for p, _ in form.start.series[leading.unknown].up_to(leading.order - 1, facts)]
     if all(any(facts.equal(power, free) for free in leading.free_powers) for power in powers):
         return expression, constants  # whatever is not integrable cancels term by term
     for count in range(MOST_INTEGRATIONS):

@@ -10,7 +10,7 @@ import sympy as sp
 
 from fdec.symbolic.nodes import TINY, Integral, T
 from fdec.symbolic.series import ONE, ZERO, Expander, Term
-from fdec.symbolic.terms import as_powers, derivative, is_smooth, split_power
+from fdec.symbolic.terms import as_powers, derivative, holds, is_smooth, split_power
 
 
 def as_product(operand: sp.Expr, expander: Expander) -> tuple[sp.Expr, sp.Symbol] | None:
@@ -19,7 +19,7 @@ def as_product(operand: sp.Expr, expander: Expander) -> tuple[sp.Expr, sp.Symbol
     if len(unknowns) != 1 or operand == unknowns[0]:
         return None
     factor = operand / unknowns[0]
-    if not is_smooth(factor) or factor.free_symbols & expander.unknowns.keys():
+    if not is_smooth(factor) or holds(factor, expander.unknowns.keys()):
         return None
     if as_powers(factor) is None:
         series = expander.expand(split_power(factor)[2], 3 + TINY)

@@ -14,7 +14,7 @@ from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.nodes import At, Supplied, T, free_constants
 from fdec.symbolic.series import ONE, ZERO, Expander
-from fdec.symbolic.terms import derivative, holds, multiplied_out, powers_in, slopes_of, split_power
+from fdec.symbolic.terms import derivative, given_value, holds, multiplied_out, powers_in, split_power
 
 nonnegative = sp.Function("nonnegative")
 
@@ -146,8 +146,8 @@ def _start_of(density: Density, form: NormalForm) -> sp.Expr | None:
         return series.terms[0][1]
     point = At(density.meaning, ZERO)
     for check, _ in form.checks:
-        if check.expression.atoms(At) == {point} and not (slope := slopes_of(check.expression, [point])[point]).has(At):
-            return -check.expression.xreplace({point: ZERO}) / slope
+        if point in (given := given_value(check.expression)):
+            return given[point]
     return None
 
 

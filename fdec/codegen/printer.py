@@ -12,6 +12,7 @@ import sympy as sp
 from fdec.runtime import functions, generated
 from fdec.symbolic import functions as fn
 from fdec.symbolic.nodes import RL, At, Bare, Caputo, Integral, Operator, Ordinary, Supplied
+from fdec.symbolic.terms import holds
 
 SUM, PRODUCT, POWER, ATOM = range(4)
 LONGEST_SUM = 100  # Python's compiler recurses once for each term
@@ -110,7 +111,7 @@ class Printer:
 
     def _place_in_product(self, factor: sp.Expr) -> tuple[bool, bool]:
         """Coefficients come first and operators last, since an operator takes only the next factor."""
-        return isinstance(factor, Operator), not self.unknowns.isdisjoint(factor.free_symbols)
+        return isinstance(factor, Operator), holds(factor, self.unknowns)
 
     def _power(self, base: sp.Expr, exponent: sp.Expr) -> tuple[str, int]:
         if exponent == 1:

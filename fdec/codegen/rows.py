@@ -172,7 +172,7 @@ class Rows:
         whole = facts.ceiling(order)
         depth = facts.greatest([order - 1, *(facts.ceiling(n.order) - 1 for n in nodes if isinstance(n, Caputo))])
         series = self.expander.expand(operand, order)
-        terms = [term for term in series.terms if not facts.less(depth, term[0])]
+        terms = series.up_to(depth, facts)
         rest = series.terms[len(terms)][0] if len(terms) < len(series.terms) else series.rest
         if not facts.less(depth, rest):
             raise UnsupportedError(

@@ -24,6 +24,12 @@ def positive(*terms: complex) -> bool:
     return bool(total.imag == 0 and total.real > 0) and not vanishes(*terms)
 
 
+def plain(number: complex) -> complex:
+    """A Python float if the number is real, and otherwise a Python complex."""
+    number = complex(number)
+    return number if number.imag else number.real
+
+
 def as_fraction(value: float, largest_denominator: int) -> Fraction | None:
     """The fraction that `value` rounds, if it has so small a denominator."""
     for denominator in range(1, largest_denominator + 1):

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from fdec.errors import ArgumentError
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import Array, scatter
+from fdec.runtime.numbers import Array, plain, scatter
 
 if TYPE_CHECKING:
     from fdec.runtime.solution import Solution
@@ -155,8 +155,7 @@ def _facts(solution: "Solution") -> list[tuple[str, str]]:
 
 
 def _short(value: complex) -> str:
-    value = complex(value)
-    return f"{value if value.imag else value.real:.15g}".replace("j", "i")
+    return f"{plain(value):.15g}".replace("j", "i")
 
 
 def _inert(text: str) -> str:
@@ -193,8 +192,8 @@ def _for_json(numbers: Any) -> Any:
     """JSON has no complex numbers, and none that are not finite. Python and JavaScript both read these strings."""
     if np.iscomplexobj(numbers):
         return {"real": _for_json(np.real(numbers)), "imag": _for_json(np.imag(numbers))}
-    plain = [x if math.isfinite(x) else json.dumps(x) for x in np.asarray(numbers, dtype=float).ravel().tolist()]
-    return plain if np.ndim(numbers) else plain[0]
+    listed = [x if math.isfinite(x) else json.dumps(x) for x in np.asarray(numbers, dtype=float).ravel().tolist()]
+    return listed if np.ndim(numbers) else listed[0]
 
 
 @contextmanager

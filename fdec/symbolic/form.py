@@ -131,9 +131,7 @@ def _read_functions(model: Model, params: Mapping[str, Any]) -> NormalForm:
             raise
         form = _read_bare_derivatives(model, params, trusts_functions=True)
         depths, conditions = form.start.explicit, [each.expression for each in form.start.conditions]
-        used = [
-            c for u, series in form.start.series.items() for p, c in series.terms if not form.facts.less(depths[u], p)
-        ]
+        used = [c for u, series in form.start.series.items() for _, c in series.up_to(depths[u], form.facts)]
         if sp.Tuple(*used, *conditions).has(*SUPPLIED_SLOPES):
             raise
         return form

@@ -20,10 +20,12 @@ from fdec.symbolic.terms import (
     atoms_of,
     derivative,
     from_powers,
+    given_value,
     holds,
     is_smooth,
     multiplied_out,
     powers_in,
+    signed_order,
     slopes_of,
     split_power,
     switched_off,
@@ -127,12 +129,9 @@ class Normaliser:
                 "An operator is applied to a known function that is too singular at the start for it to exist.",
                 "For a Caputo derivative, try D_RL instead.",
             )
-        is_integral = isinstance(node, Integral)
         if (terms := as_powers(operand)) is not None:
-            return from_powers(
-                power_rule(facts, terms, -node.order if is_integral else node.order, isinstance(node, Caputo))
-            )
-        if is_integral or not is_smooth(operand):
+            return from_powers(power_rule(facts, terms, signed_order(node), isinstance(node, Caputo)))
+        if isinstance(node, Integral) or not is_smooth(operand):
             return node
         whole = facts.ceiling(node.order)
         series = self.known.expand(operand, whole - 1 + TINY)
@@ -162,12 +161,7 @@ class Normaliser:
         return distance
 
     def _given_values(self) -> dict[sp.Expr, sp.Expr]:
-        given = {}
-        for condition in self.model.conditions:
-            points = list(condition.expression.atoms(At))
-            if len(points) == 1 and not (slope := slopes_of(condition.expression, points)[points[0]]).has(At):
-                given[points[0]] = -condition.expression.xreplace({points[0]: ZERO}) / slope
-        return given
+        return {at: value for each in self.model.conditions for at, value in given_value(each.expression).items()}
 
     def _without_zero_terms(self, expression: sp.Expr) -> sp.Expr:
         """A parameter that is zero may remove the highest derivative, and so change the kind of problem."""
@@ -183,9 +177,7 @@ class Normaliser:
         return expression
 
     def rank(self, atom: sp.Expr) -> float:
-        if not isinstance(atom, Operator):
-            return 0.0
-        return self.facts.value(atom.order) * (-1 if isinstance(atom, Integral) else 1)
+        return self.facts.value(signed_order(atom)) if isinstance(atom, Operator) else 0.0
 
     def _is_known(self, expression: sp.Expr) -> bool:
         return not holds(expression, self.unknowns) and not expression.has(Operator, At)

@@ -8,7 +8,8 @@ import sympy as sp
 from fdec.errors import IllPosedError, UnsupportedError
 from fdec.symbolic import functions as fn
 from fdec.symbolic.facts import Facts
-from fdec.symbolic.nodes import SUPPLIED_SLOPES, TINY, Caputo, Integral, Operator, Supplied, T, free_constants
+from fdec.symbolic.nodes import SUPPLIED_SLOPES, TINY, Caputo, Operator, Supplied, T, free_constants
+from fdec.symbolic.terms import holds, signed_order
 
 Term = tuple[sp.Expr, sp.Expr]  # (exponent, coefficient)
 
@@ -33,6 +34,10 @@ class Series:
     @property
     def lead(self) -> sp.Expr:
         return self.terms[0][0] if self.terms else self.rest
+
+    def up_to(self, depth: sp.Expr, facts: Facts) -> list[Term]:
+        """The terms whose exponent is at most `depth`."""
+        return [term for term in self.terms if not facts.less(depth, term[0])]
 
     def constant_term(self, facts: Facts) -> sp.Expr:
         return sp.Add(*(c for p, c in self.terms if facts.compare(p, ZERO) == 0))
@@ -113,7 +118,7 @@ class Expander:
         return Series(tuple((p, c) for p, c in kept if c.free_symbols or facts.value(c) != 0), rest)
 
     def is_constant(self, expression: sp.Expr) -> bool:
-        return not (expression.free_symbols & self._varying or expression.has(Operator))
+        return not (holds(expression, self._varying) or expression.has(Operator))
 
     def _expand(self, node: sp.Expr, below: sp.Expr) -> Series:
         if node in self.unknowns:
@@ -196,7 +201,7 @@ class Expander:
 
     def _operator(self, node: Operator, below: sp.Expr) -> Series:
         facts = self.facts
-        order = -node.order if isinstance(node, Integral) else node.order
+        order = signed_order(node)
         operand = self.expand(
             node.operand, facts.greatest([below + order, ZERO]) if order != node.order else below + order
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from fdec.symbolic import functions as fn
-from fdec.symbolic.nodes import Integral, Operator, Supplied, T
+from fdec.symbolic.nodes import At, Integral, Operator, Supplied, T
 
 SWITCHES = (fn.absolute, fn.sign, fn.step, fn.minimum, fn.maximum)
 MOST_PRODUCTS = 200
@@ -62,6 +62,14 @@ def slopes_of(expression: sp.Expr, atoms: list[sp.Expr]) -> dict[sp.Expr, sp.Exp
     stand_ins = {atom: sp.Symbol(f"@a{index}") for index, atom in enumerate(atoms)}
     frozen, back = expression.xreplace(stand_ins), {symbol: atom for atom, symbol in stand_ins.items()}
     return {atom: derivative(frozen, symbol).xreplace(back) for atom, symbol in stand_ins.items()}
+
+
+def given_value(condition: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """{u(a): its value}, if the condition holds one point value and is linear in it. Otherwise nothing."""
+    points = list(condition.atoms(At))
+    if len(points) != 1 or (slope := slopes_of(condition, points)[points[0]]).has(At):
+        return {}
+    return {points[0]: -condition.xreplace({points[0]: sp.S.Zero}) / slope}
 
 
 def is_linear(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> bool:

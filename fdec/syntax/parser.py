@@ -10,13 +10,12 @@ from fdec.syntax.builder import DecimalComma, Malformed
 from fdec.syntax.grammar import lalr_parser, terminal_of
 from fdec.syntax.habits import option_advice
 from fdec.syntax.limits import MAX_CHARACTERS
-from fdec.syntax.pieces import BRACKETS, RELATIONS, SIGNS, Piece, peek
+from fdec.syntax.pieces import BRACKETS, COMPARISONS, RELATIONS, SIGNS, Piece, peek
 from fdec.syntax.source import Source
 from fdec.syntax.spelling import respell
 from fdec.syntax.tree import Program
 
 _NAMED_TERMINALS = frozenset({"NAME", "NUMBER", "END", "OPERATOR", "_FROM", "_TO", "ONE_SIDED"})
-_COMPARISONS = RELATIONS - {"=", "in"}
 _FILE_NAME = re.compile(r"[^\n=#]*\.fde\s*", re.IGNORECASE)
 
 
@@ -71,10 +70,10 @@ def _unexpected(statement: list[Piece], index: int, source: Source) -> FdecError
         return source.error(at, "A number, a name or a bracket is missing here.", "Complete the expression.")
     if before.kind == "in":
         return source.error(at, "An interval needs brackets around its ends.", "Write it as in t in [0, 10].")
-    if piece.kind in _COMPARISONS and any(each.kind in BRACKETS and each.end > at for each in statement[:index]):
+    if piece.kind in COMPARISONS and any(each.kind in BRACKETS and each.end > at for each in statement[:index]):
         remedy = "Multiply by step: step(1 - t) is 1 for t < 1 and 0 after, and step(t - 1) is the reverse."
         return source.error(at, "A comparison cannot be part of an expression.", remedy)
-    if piece.kind in _COMPARISONS or (marks & _COMPARISONS and piece.kind in RELATIONS):
+    if piece.kind in COMPARISONS or (marks & COMPARISONS and piece.kind in RELATIONS):
         remedy = "Write it as in 0 <= t <= 10, after a comma. For a switch, use step(t - 1)."
         return source.error(at, "An inequality is a statement of its own, with at most two signs.", remedy)
     if piece.kind == "END":

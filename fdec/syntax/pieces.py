@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 BRACKETS = ("(", "[", "{")
 SIGNS = ("+", "-")
-RELATIONS = frozenset({"=", "<", "<=", ">", ">=", "in"})
+COMPARISONS = frozenset({"<", "<=", ">", ">="})
+RELATIONS = COMPARISONS | {"=", "in"}
 OPERAND_ENDS = frozenset({"NAME", "NUMBER", "'", "!", *BRACKETS})
 TIGHT_COMMA = "0,0"
 

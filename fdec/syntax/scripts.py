@@ -7,7 +7,17 @@ from dataclasses import dataclass
 
 from fdec.errors import FdecError
 from fdec.syntax.characters import GREEK
-from fdec.syntax.pieces import BRACKETS, OPERAND_ENDS, SIGNS, Piece, kinds, peek, split_at, unbracketed_text
+from fdec.syntax.pieces import (
+    BRACKETS,
+    OPERAND_ENDS,
+    SIGNS,
+    TIGHT_COMMA,
+    Piece,
+    kinds,
+    peek,
+    split_at,
+    unbracketed_text,
+)
 from fdec.syntax.source import Source
 from fdec.syntax.tree import RESERVED
 
@@ -132,7 +142,7 @@ def scripted_name(name: Piece, rest: deque[Piece], context: Context) -> list[Pie
         arguments = rest.popleft()
         rest.appendleft(arguments._replace(inner=[*arguments.inner, name.make(","), *subscript]))
         return [name._replace(text=RESERVED + "mittag_leffler")]
-    text = unbracketed_text(subscript).replace("0,0", "_").replace(",", "_")
+    text = unbracketed_text(subscript).replace(TIGHT_COMMA, "_").replace(",", "_")
     if subscript and not text.replace("_", "").isalnum():
         raise context.source.error(name.at, "This subscript cannot be part of a name.", "Keep to letters and digits.")
     return [name._replace(text=f"{stem}_{text}" if subscript else stem), *order]

@@ -7,7 +7,7 @@ from fdec.errors import FdecError
 from fdec.syntax.calculus import FRACTIONS, fraction_derivative, inline_derivative, integral
 from fdec.syntax.habits import respell_statement
 from fdec.syntax.limits import MAX_NESTING
-from fdec.syntax.pieces import BRACKETS, OPERAND_ENDS, Piece, kinds, peek, split_at, unbracketed_text
+from fdec.syntax.pieces import BRACKETS, COMPARISONS, OPERAND_ENDS, Piece, kinds, peek, split_at, unbracketed_text
 from fdec.syntax.scanner import scan, too_deep
 from fdec.syntax.scripts import (
     OPERATOR_LETTERS,
@@ -25,7 +25,6 @@ from fdec.syntax.tree import RESERVED
 _DOTS = {"dot": 1, "ddot": 2, "dddot": 3, "ddddot": 4}
 _ACCENTS = ("hat", "bar", "tilde", "widehat", "widetilde", "overline")
 _ROOTS = {"surd": "sqrt", "cbrt": "cbrt"}
-_COMPARISONS = ("<", "<=", ">", ">=")
 # One bracket as typed may become two, as \frac{a}{b} does.
 _MAX_DEPTH = 2 * MAX_NESTING
 
@@ -64,7 +63,7 @@ def _context(statements: list[list[Piece]], source: Source) -> Context:
         if marks[:2] == ["NAME", "in"]:
             variables.add(pieces[0].text)
         for before, piece, after in zip(marks, pieces[1:], marks[2:], strict=False):
-            if before in _COMPARISONS and after in _COMPARISONS:
+            if before in COMPARISONS and after in COMPARISONS:
                 variables.add(piece.text)
     return Context(source, frozenset(assigned), frozenset(variables - numbers | {"t", "x"}))
 

@@ -13,11 +13,11 @@ from fdec.runtime.banded.block import Block
 from fdec.runtime.banded.limits import COEFFICIENT_SAMPLES, FORCING_SAMPLES, MOST_PATHS, MOST_WORK, common_denominator
 from fdec.runtime.banded.matrix import AlmostBanded, Band
 from fdec.runtime.banded.operators import Reach, Setting
-from fdec.runtime.banded.series import Power, Series, plain
+from fdec.runtime.banded.series import Power, Series
 from fdec.runtime.banded.space import Space
 from fdec.runtime.banded.system import Condition, System
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import EPS, Array
+from fdec.runtime.numbers import EPS, Array, plain
 
 CHUNK = 2**14  # degrees times diagonals assembled at a time, so that the work stays in the cache
 UNIT = Series([Power(0.0, 1.0, 1.0)], [])

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 from fdec.errors import UnsupportedError
 from fdec.runtime.banded.data import ONE, QUICK_SAMPLES, Approximation, Sampler, Split
 from fdec.runtime.banded.limits import Cost, common_denominator
-from fdec.runtime.banded.series import Series, plain
+from fdec.runtime.banded.series import Series
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import EPS, Array, is_whole
+from fdec.runtime.numbers import EPS, Array, is_whole, plain
 
 NUDGES = (1 + EPS, 1 - EPS, 1.0, 1 - EPS, 1 + EPS)
 CANCELLED = 1e-10  # what may be left of terms that cancel, over their size

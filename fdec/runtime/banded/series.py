@@ -10,7 +10,7 @@ from scipy.special import rgamma
 from fdec.errors import IllPosedError, UnsupportedError
 from fdec.runtime.banded.basis import polynomials
 from fdec.runtime.banded.block import Block, snapped
-from fdec.runtime.numbers import Array, ceiling, is_whole
+from fdec.runtime.numbers import Array, ceiling, is_whole, plain
 
 APART = 1e-11  # exponents closer than this are the same
 
@@ -121,12 +121,6 @@ class Series(NamedTuple):
             row = polynomials(block.beta, block.s, block.all_degrees, np.array([tau]))[0]
             total = total + tau**block.beta * block.weighed(row)
         return total
-
-
-def plain(number: complex) -> complex:
-    """A Python float if the number is real, and otherwise a Python complex."""
-    number = complex(number)
-    return number if number.imag else number.real
 
 
 def _collected(powers: list[Power]) -> list[Power]:

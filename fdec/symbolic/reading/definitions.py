@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from fdec.errors import ArgumentError
+from fdec.runtime.numbers import plain
 from fdec.symbolic.model import Parameter
 from fdec.symbolic.nodes import Supplied
 from fdec.symbolic.reading.algebra import VARIABLE
@@ -41,8 +42,7 @@ class Definitions:
 
     def _parameter(self, name: str, definition: sp.Expr) -> sp.Symbol:
         symbol, algebra = sp.Symbol(name), self._scope.algebra
-        value = algebra.value(definition)
-        algebra.values[symbol] = value if value.imag else value.real
+        algebra.values[symbol] = plain(algebra.value(definition))
         self.parameters.append(Parameter(symbol, definition))
         return symbol
 

@@ -115,7 +115,8 @@ def generate(plan: Plan) -> str:
         arguments=", ".join(defaults),
         body="\n".join(indented(body)),
     )
-    return module_text(format=format_of(module_text(format=1)))
+    source = module_text(format=1)
+    return source if (needed := format_of(source)) == 1 else module_text(format=needed)
 
 
 def _entry(model: Model, parameters: Iterable[str]) -> tuple[str, dict[str, str]]:

@@ -16,6 +16,7 @@ from fdec.model.delays import LOOKING_BACK
 from fdec.model.nodes import TINY, Smooth, Supplied, T, free_constants
 from fdec.model.operators import Operator
 from fdec.model.terms import depends_on, derivative
+from fdec.model.walks import nodes_in, nodes_of
 from fdec.planning.panels.plan import PanelPlan
 from fdec.planning.panels.rows import IntegralRow
 
@@ -70,9 +71,8 @@ class PanelWriter:
         self.names = self._named(writing.python)
         self.argument = self.names.pop(None)
         self.python = writing.python.with_names(self.names, varying=self.rows.keys())
-        self.notation = self.labels.notation.with_names(self.names, varying=self.rows.keys())
         # A measured slope is asked for at each call, since the solves that check the first one vary it.
-        measured = {node.args[0] for each in plan.residuals for node in each.atoms(Smooth) if len(node.args) > 2}
+        measured = {node.args[0] for each in plan.residuals for node in nodes_of(each, Smooth) if len(node.args) > 2}
         self.kernels = KernelWriter(plan.kernels, self.rows, self.names, self.python)
         self.constants = _Constants({T, *self.rows, *plan.arguments, *measured})
         self.delays = None
@@ -182,11 +182,12 @@ class PanelWriter:
         plain = [index for index, density in enumerate(plan.densities) if not density.power.has(TINY)]
         if plan.is_logarithmic and plain:
             lines.append(commented(f"plain={plain},", "densities that do not start like a logarithm"))
-        by_index = python.with_names({symbol: f"{self.argument}[{index}]" for symbol, index in self.rows.items()})
         for name, watched in (("radicands", plan.radicands), ("triggers", plan.triggers)):
             if watched:
+                by_index = python.with_names({row: f"{self.argument}[{index}]" for row, index in self.rows.items()})
                 code = f"{name}=lambda t, {self.argument}: {sequence(map(by_index, watched))},"
-                lines.append(commented(code, ", ".join(map(self.notation, watched))))
+                notation = self.labels.notation.with_names(self.names, varying=self.rows.keys())
+                lines.append(commented(code, ", ".join(map(notation, watched))))
         if plan.step is not None:
             lines.append(commented(f"step={python(plan.step)},", "each row is a power times a series in t^step"))
         if plan.fades_as_whole:
@@ -232,7 +233,7 @@ def _returned(items: Iterable[str], labels: Iterable[str]) -> list[str]:
 
 def _with_shared_parts(expressions: list[sp.Expr]) -> tuple[list[tuple[sp.Symbol, sp.Expr]], list[sp.Expr]]:
     """Temporaries for what would be costly to work out twice, and the expressions in terms of them."""
-    nodes = (node for expression in expressions for node in sp.preorder_traversal(expression))
+    nodes = (node for expression in expressions for node in nodes_in(expression))
     if len(expressions) <= 2 and not any(node.is_Pow or node.is_Function for node in nodes):
         return [], expressions
     found, expressions = sp.cse(expressions, sp.numbered_symbols("_found"), order="none")
@@ -267,7 +268,8 @@ class _Constants:
         if node.is_Add or node.is_Mul:
             varying = [part for part in node.args if depends_on(part, self.varying)]
             constant = node.func(*(part for part in node.args if part not in varying))
-            return node.func(self.hoisted(constant), *map(self.hoisted, varying))
+            parts = [self.hoisted(constant), *map(self.hoisted, varying)]
+            return node if parts == [constant, *varying] else node.func(*parts)
         if isinstance(node, Supplied):
             return node.func(node.args[0], self.hoisted(node.args[1]), *node.args[2:])
         return node.func(*map(self.hoisted, node.args))

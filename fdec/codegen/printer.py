@@ -74,7 +74,7 @@ def numerals_in(text: str) -> dict[sp.Expr, str]:
     """How the text first writes each number that is not whole, so that 0.5 can be printed as 0.5, and 1/2 as 1/2."""
     numerals: dict[sp.Expr, str] = {}
     for numeral in dict.fromkeys(_NUMERAL.findall(text)):
-        if (value := Fraction(numeral)).denominator != 1:
+        if not numeral.isdigit() and (value := Fraction(numeral)).denominator != 1:
             numerals.setdefault(sp.Rational(value.numerator, value.denominator), numeral)
     return numerals
 
@@ -98,7 +98,9 @@ class Printer:
 
     def __call__(self, expression: sp.Expr, binding: int = SUM) -> str:
         """In brackets, if it binds less tightly than asked."""
-        text, own = (self.names[expression], ATOM) if expression in self.names else self._printed(expression)
+        if (name := self.names.get(expression)) is not None:
+            return name
+        text, own = self._printed(expression)
         return f"({text})" if own < binding else text
 
     def with_names(self, names: Mapping[sp.Expr, str], varying: Iterable[sp.Symbol] = ()) -> Self:
@@ -123,16 +125,16 @@ class Printer:
             return "float('nan')", ATOM
         if node.is_Add:
             return self._sum(node)
-        if node.is_Mul or (node.is_Pow and node.exp.is_Number and node.exp.is_negative):
+        if node.is_Mul or _is_reciprocal(node):
             return self._product(node)
         if node.is_Pow:
             return self._power(node.base, node.exp)
         return self._function(node)
 
     def _numeral(self, node: sp.Expr) -> tuple[str, int]:
-        if node.is_Integer or not node.is_Rational or (typed := self.numerals.get(abs(node))) is None:
+        if node.is_Integer or not node.is_Rational or (typed := self.numerals.get(_magnitude(node))) is None:
             return _number(node)
-        if node.is_negative:
+        if _is_negative(node):
             return f"-{typed}", SUM
         return typed, PRODUCT if "/" in typed else ATOM
 
@@ -184,7 +186,7 @@ class Printer:
         return f"{name}({', '.join(map(self, arguments))})" if arguments else name
 
     def _sum(self, node: sp.Expr) -> tuple[str, int]:
-        terms = [self(term) for term in sorted(node.args, key=lambda term: bool(term.as_coeff_Mul()[0].is_negative))]
+        terms = [self(term) for term in sorted(node.args, key=lambda term: _is_negative(term.as_coeff_Mul()[0]))]
         if len(terms) > LONGEST_SUM:
             return f"sum([{', '.join(terms)}])", ATOM
         return terms[0] + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in terms[1:]), SUM
@@ -193,15 +195,15 @@ class Printer:
         coefficient, rest = node.as_coeff_Mul()
         above, below = [], []
         for factor in sorted(sp.Mul.make_args(rest), key=self._place_in_product):
-            if factor.is_Pow and factor.exp.is_Number and factor.exp.is_negative and factor not in self.names:
+            if _is_reciprocal(factor) and factor not in self.names:
                 text, own = self._power(factor.base, -factor.exp)
                 below.append(text if own >= POWER else f"({text})")
             else:
                 above.append(self(factor, POWER))
-        if abs(coefficient) != 1 or not above:
-            above.insert(0, self(abs(coefficient), PRODUCT))
+        if (size := _magnitude(coefficient)) != 1 or not above:
+            above.insert(0, self(size, PRODUCT))
         text = " / ".join([self.times.join(above), *below])
-        return (f"-{text}", SUM) if coefficient.is_negative else (text, PRODUCT)
+        return (f"-{text}", SUM) if _is_negative(coefficient) else (text, PRODUCT)
 
     def _place_in_product(self, factor: sp.Expr) -> tuple[bool, bool]:
         """Coefficients come first and operators last, since an operator takes only the next factor."""
@@ -253,6 +255,19 @@ class Notation(Printer):
         several = len(node.parameters) > 1
         parameters = f"({', '.join(map(self, node.parameters))})" if several else self(node.order, ATOM)
         return f"{node.spelling.name}^{parameters}{operand}", POWER
+
+
+def _is_negative(number: sp.Expr) -> bool:
+    """sympy would deduce all that follows from the sign of each new fraction."""
+    return number.p < 0 if number.is_Rational else bool(number.is_negative)
+
+
+def _magnitude(number: sp.Expr) -> sp.Expr:
+    return -number if _is_negative(number) else number
+
+
+def _is_reciprocal(node: sp.Expr) -> bool:
+    return node.is_Pow and node.exp.is_Number and _is_negative(node.exp)
 
 
 def _number(node: sp.Expr) -> tuple[str, int]:

@@ -10,6 +10,7 @@ from fdec.errors import Place
 from fdec.model.nodes import T
 from fdec.model.operators import GeneralIntegral, MissingRule, Operator, S, Spelling, Taken
 from fdec.model.operators.base import Decisions
+from fdec.model.walks import nodes_of
 
 AGO = sp.Symbol("@ago", positive=True)  # in a history: the distance back from the start
 NOW, LAG = sp.Symbol("@now"), sp.Symbol("@lag")  # in the kernel of a window: t, and t - s
@@ -111,7 +112,7 @@ def has_delays(
 
     In a problem that `is_whole`, or that has an integral with fixed limits, moving limits make no delay.
     """
-    nodes = [node for equation in equations for node in equation.atoms(Delayed, GeneralIntegral)]
+    nodes = [node for equation in equations for node in nodes_of(equation, Delayed, GeneralIntegral)]
     integrals = [node for node in nodes if isinstance(node, GeneralIntegral)]
     is_whole = is_whole or any(not sp.Tuple(node.lower, node.upper).has(variable, *unknowns) for node in integrals)
     return len(integrals) < len(nodes) or (not is_whole and any(is_window(n, variable, unknowns) for n in integrals))

@@ -14,6 +14,7 @@ import sympy as sp
 from fdec.model.nodes import ArrayNode, Smoothness, Supplied, SuppliedField
 from fdec.model.records import ARGUMENT, Formula, RealVariable, Record, declare, is_plainly_real, record_of
 from fdec.model.records import Builtin as Builtin
+from fdec.model.walks import nodes_of
 from fdec.runtime import functions as numeric
 
 EXACT_DENOMINATOR = 100
@@ -179,7 +180,7 @@ def derivative_along_real(expression: sp.Expr, variable: sp.Symbol) -> sp.Expr:
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """base^exponent, in floating point where the exact number would take sympy too long."""
     if exponent.is_Rational:
-        bits = max((max(abs(n.p), n.q).bit_length() for n in base.atoms(sp.Rational)), default=1)
+        bits = max((max(abs(n.p), n.q).bit_length() for n in nodes_of(base, sp.Rational)), default=1)
         if exponent.q > EXACT_DENOMINATOR:
             exponent = sp.Float(exponent, 17)
         elif bits * abs(exponent.p) > (EXACT_BITS if exponent.q == 1 else ROOT_BITS) or exponent.q > EXACT_ROOT:
@@ -188,7 +189,10 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
                 return sp.Float(abs(factor), 30) ** exponent * (sp.sign(factor) * rest) ** exponent
             if not base.free_symbols and base != -1:
                 return base.evalf(30) ** sp.Float(exponent, 30)
-    return (base**exponent).replace(sp.Abs, absolute) if base.is_Pow or base.is_Mul else base**exponent
+    if exponent is sp.S.NegativeOne and base.is_Rational and base.p:
+        return sp.Rational(base.q, base.p)  # as in 1/2; sympy's general route asks many questions first
+    result = base**exponent
+    return result.replace(sp.Abs, absolute) if (base.is_Pow or base.is_Mul) and result.has(sp.Abs) else result
 
 
 def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
@@ -196,17 +200,15 @@ def evaluate(expression: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
 
     Overflow and invalid operations give inf and nan, in silence.
     """
+    if expression.is_Atom:
+        return _value_of_atom(expression, values)
     with np.errstate(all="ignore"):
         return _evaluate(expression, values)
 
 
 def _evaluate(node: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
-    if node.is_Symbol:
-        return values[node]
-    if node is sp.I:
-        return np.complex128(1j)
     if node.is_Atom:
-        return np.float64(math.nan if node is sp.zoo else float(node))
+        return _value_of_atom(node, values)
     if isinstance(node, Smoothness):
         return values[node.args[0]].smoothness
     if isinstance(node, SuppliedField):
@@ -225,7 +227,20 @@ def _evaluate(node: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
         return np.power(base + 0, exponent)  # adding zero clears a negative zero, which would pick the wrong branch
     if isinstance(node, ArrayNode):
         return node.value(*arguments)
-    record = record_of(node)
+    return _value_of_call(record_of(node), arguments, values)
+
+
+def _value_of_atom(atom: sp.Expr, values: Mapping[sp.Symbol, Any]) -> Any:
+    if atom.is_Symbol:
+        return values[atom]
+    if atom.is_Rational and abs(atom.p) < 2**53:  # sympy's own conversion is the slow one, but cannot overflow
+        return np.float64(atom.p / atom.q)
+    if atom is sp.I:
+        return np.complex128(1j)
+    return np.float64(math.nan if atom is sp.zoo else float(atom))
+
+
+def _value_of_call(record: Record, arguments: list[Any], values: Mapping[sp.Symbol, Any]) -> Any:
     if record.quotient:
         formula, radius, centre = record.quotient
         return numeric.removable(lambda z: _evaluate(formula, {ARGUMENT: z}), radius, arguments[0], centre)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import sympy as sp
 
 from fdec.errors import UnsupportedError
+from fdec.model.walks import symbols_in
 
 
 class At(sp.Function):
@@ -187,4 +188,4 @@ SUPPLIED_SLOPES = tuple(SuppliedSlope.numbered(degree) for degree in (1, 2, 3))
 
 def free_constants(expression: sp.Expr) -> list[FreeConstant]:
     """The free constants in the expression, in order."""
-    return sorted((s for s in expression.free_symbols if isinstance(s, FreeConstant)), key=lambda s: s.index)
+    return sorted([s for s in symbols_in(expression) if isinstance(s, FreeConstant)], key=lambda s: s.index)

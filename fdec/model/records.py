@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from fdec.errors import UnsupportedError
+from fdec.model.walks import nodes_in
 
 Formula = Callable[..., sp.Expr]  # takes the function's arguments
 ARGUMENT = sp.Symbol("@z")  # stands for a function's argument
@@ -134,7 +135,7 @@ def record_of(call: sp.Expr) -> Record:
 
 def calls_in(expression: sp.Basic) -> list[tuple[sp.Expr, Record]]:
     """Each call of a function in the expression, with its record."""
-    return [(node, record_of(node)) for node in dict.fromkeys(sp.preorder_traversal(expression)) if is_call(node)]
+    return [(node, record_of(node)) for node in nodes_in(expression) if is_call(node)]
 
 
 def is_plainly_real(node: sp.Expr) -> bool:

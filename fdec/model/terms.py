@@ -11,17 +11,10 @@ from fdec.model.delays import Delayed
 from fdec.model.nodes import At, Mapped, StandIn, Supplied, T
 from fdec.model.operators import Operator, Taken
 from fdec.model.records import calls_in, declared
+from fdec.model.walks import KEPT, nodes_of, symbols_in
 
 SWITCHES = tuple(function for function, record in declared().items() if record.is_switch)
 MOST_PRODUCTS = 200
-# Expressions never change, and pass after pass asks the same of them. sympy's own cache keeps as many results.
-KEPT = 1000
-
-
-@lru_cache(KEPT)
-def symbols_in(expression: sp.Expr) -> frozenset[sp.Symbol]:
-    """Its free symbols, which sympy would gather anew each time."""
-    return frozenset(expression.free_symbols)
 
 
 def depends_on(expression: sp.Expr, symbols: Set[sp.Symbol]) -> bool:
@@ -34,7 +27,7 @@ def is_smooth(expression: sp.Expr) -> bool:
     calls = [(call, record) for call, record in calls_in(expression) if call.has(T)]
     if expression.has(*SWITCHES, Supplied, Operator) or any(record.folds_back for _, record in calls):
         return False
-    powers = [node for node in expression.atoms(sp.Pow) if node.base != T and node.base.has(T)]
+    powers = [node for node in nodes_of(expression, sp.Pow) if node.base != T and node.base.has(T)]
     roots = [node for node in powers if not node.exp.is_Integer]
     if expression.has(sp.I) and (roots or any(record.has_cut for _, record in calls)):
         return False  # it may cross a branch cut
@@ -45,7 +38,9 @@ def is_smooth(expression: sp.Expr) -> bool:
 
 def _is_under_function(nodes: list[sp.Expr], expression: sp.Expr) -> bool:
     """Whether a function is taken of one of the nodes. atan makes a jump of a pole."""
-    return any(function != node and function.has(node) for node in nodes for function in expression.atoms(sp.Function))
+    return any(
+        function != node and function.has(node) for node in nodes for function in nodes_of(expression, sp.Function)
+    )
 
 
 def _has_curved_base(root: sp.Pow) -> bool:
@@ -55,11 +50,16 @@ def _has_curved_base(root: sp.Pow) -> bool:
 
 def atoms_of(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> list[sp.Expr]:
     """The outermost operators that hold an unknown, and the unknowns and delayed values under no operator."""
-    if expression in unknowns or isinstance(expression, Delayed):
-        return [expression]
-    if isinstance(expression, Operator):
-        return [expression] if depends_on(expression, unknowns) else []
-    return list(dict.fromkeys(atom for part in expression.args for atom in atoms_of(part, unknowns)))
+    atoms, pending = [], [expression]
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Operator):
+            atoms += [node] if depends_on(node, unknowns) else []
+        elif isinstance(node, Delayed) or node in unknowns:
+            atoms.append(node)
+        else:
+            pending += node.args[::-1]
+    return list(dict.fromkeys(atoms))
 
 
 @lru_cache(KEPT)
@@ -73,8 +73,9 @@ def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         return sp.Add(*(derivative(term, symbol) for term in expression.args))
     if expression.is_Mul:
         factors = expression.args
-        return sp.Add(*(sp.Mul(*factors[:k], derivative(f, symbol), *factors[k + 1 :]) for k, f in enumerate(factors)))
-    if expression.is_Pow and symbol not in expression.exp.free_symbols:
+        varying = [k for k, factor in enumerate(factors) if symbol in symbols_in(factor)]
+        return sp.Add(*(sp.Mul(*factors[:k], derivative(factors[k], symbol), *factors[k + 1 :]) for k in varying))
+    if expression.is_Pow and symbol not in symbols_in(expression.exp):
         return expression.exp * expression.base ** (expression.exp - 1) * derivative(expression.base, symbol)
     if expression.is_Pow:
         return expression * derivative(expression.exp * fn.log(expression.base), symbol)
@@ -95,7 +96,7 @@ def _slopes(expression: sp.Expr, *atoms: sp.Expr) -> tuple[sp.Expr, ...]:
 
 def given_value(condition: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """{u(a): its value}, if the condition holds one point value and is linear in it. Otherwise nothing."""
-    points = list(condition.atoms(At))
+    points = list(nodes_of(condition, At))
     if any(call.has(At) for call, _ in calls_in(condition)):  # conj and step have constant slopes, and are not linear
         return {}
     if len(points) != 1 or (slope := slopes_of(condition, points)[points[0]]).has(At):
@@ -104,12 +105,15 @@ def given_value(condition: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 
 
 def is_linear(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> bool:
+    """Whether the expression is a known function plus linear maps of the unknowns. A value at a point is such a map."""
     if expression in unknowns or not depends_on(expression, unknowns):
         return True
     if isinstance(expression, Operator):
         return is_linear(expression.operand, unknowns)
     if isinstance(expression, Delayed):
         return is_linear(expression.operand, unknowns) and not depends_on(expression.point, unknowns)
+    if isinstance(expression, At):
+        return is_linear(expression.args[0], unknowns)
     if isinstance(expression, Mapped):
         return is_linear(expression.args[1], unknowns)
     if isinstance(expression, Taken):
@@ -128,7 +132,8 @@ class Path:
 
     @property
     def order(self) -> sp.Expr:
-        return sp.Add(*(node.signed_order for node in self.operators))
+        orders = [node.signed_order for node in self.operators]
+        return orders[0] if len(orders) == 1 else sp.Add(*orders)
 
 
 def order_of(atom: sp.Expr) -> sp.Expr:
@@ -184,6 +189,8 @@ def multiplied_out(expression: sp.Expr) -> list[sp.Expr]:
         factors = expression.args
     else:
         return [expression]
+    if not any(factor.is_Add or factor.is_Pow for factor in factors):
+        return [expression]
     terms = [sp.S.One]
     for factor in factors:
         parts = multiplied_out(factor)
@@ -197,8 +204,8 @@ def switched_off(product: sp.Expr) -> sp.Expr:
     """step(g) g^p as step(g) |g|^p, which is zero where g is negative, and not 0 times an undefined root."""
     for switch in (factor for factor in product.args if isinstance(factor, fn.STEPS)):
         primitive = switch.args[0].as_content_primitive()[1]
-        roots = [node for node in product.atoms(sp.Pow) if not node.exp.is_Integer and not node.has(Operator)]
-        inside = {node for operator in product.atoms(Operator) for node in operator.atoms(sp.Pow)}
+        roots = [node for node in nodes_of(product, sp.Pow) if not node.exp.is_Integer and not node.has(Operator)]
+        inside = {node for operator in nodes_of(product, Operator) for node in nodes_of(operator, sp.Pow)}
         changed = {
             node: fn.power(fn.absolute(node.base), node.exp)
             for node in roots

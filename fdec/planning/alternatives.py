@@ -18,6 +18,7 @@ from fdec.model.nodes import SUPPLIED_SLOPES, At, Smooth, Supplied
 from fdec.model.operators import Bare, Caputo, Operator, PowerLaw, derivative_called, sided
 from fdec.model.problem import Model, Relation
 from fdec.model.terms import split_power
+from fdec.model.walks import nodes_of
 from fdec.planning.attempt import Attempt
 from fdec.planning.plan import GENERAL_METHOD, Plan
 from fdec.runtime.numbers import ceiling
@@ -66,7 +67,7 @@ def first_interpretation(model: Model, values: Values) -> Interpretation:
 def _bare_orders(model: Model) -> set[sp.Expr]:
     """The orders of the bare D's whose kind may matter."""
     kinds = (Bare, sided(Bare, "left"), sided(Bare, "right"))
-    nodes = [node for each in (*model.equations, *model.conditions) for node in each.expression.atoms(*kinds)]
+    nodes = [node for each in (*model.equations, *model.conditions) for node in nodes_of(each.expression, *kinds)]
     return {node.order for node in nodes if not (node.order.is_Number and (node.order.is_Integer or node.order < 0))}
 
 
@@ -129,7 +130,7 @@ def _kinds_agree(form: NormalForm) -> bool:
     if form.analysis is None or form.open_conditions:
         return False
     tops = {node for principal in form.start.principals for node in principal.path.operators}
-    nodes = {node for expression in form.expressions for node in expression.atoms(Caputo)}
+    nodes = {node for expression in form.expressions for node in nodes_of(expression, Caputo)}
     return nodes <= tops and all(ceiling(form.value(order)) == 1 for order in {node.order for node in nodes})
 
 
@@ -160,7 +161,7 @@ def _propose_splitting(base: Interpretation, plain: Attempt) -> Interpretation |
     if not bounded:
         return None
     operands = [
-        node.operand for each in model.equations for node in each.expression.atoms(Operator) if not node.is_integral
+        node.operand for each in model.equations for node in nodes_of(each.expression, Operator) if not node.is_integral
     ]
     if not sp.Tuple(*operands).has(*bounded) and isinstance(plain.planned, Plan) and plain.planned.is_general:
         return None
@@ -218,7 +219,7 @@ def _choose_setting_aside(imposing: Attempt, without: Attempt) -> Attempt:
             return imposing
     check = form.new_normaliser(facts).condition(spare)
     # A solution can give the value of an unknown, or of one power-law operator on it, and nothing else.
-    operands = [point.args[0] for point in check.expression.atoms(At)]
+    operands = [point.args[0] for point in nodes_of(check.expression, At)]
     terms = [split_power(term, form.unknowns) for operand in operands for term in sp.Add.make_args(operand)]
     if not all(p == 0 and (f.operand if isinstance(f, PowerLaw) else f) in form.unknowns for _, p, f in terms):
         return imposing

@@ -5,7 +5,6 @@ import copy
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from enum import Flag, auto
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -29,27 +28,22 @@ _BATCH = 16
 _FLOAT_BITS = 1023
 
 
-class Dependency(Flag):
-    """What an expression may depend on. One with none of these is a number, given the parameters."""
-
-    NOTHING = 0
-    VARIABLE = auto()
-    UNKNOWN = auto()  # as a function, outside any At
-    POINT_VALUE = auto()  # an unknown inside an At
-    OPERATOR = auto()
-    LOCAL = auto()  # a variable of integration, or the argument in a function's definition
-    SUPPLIED = auto()  # a Python function
-    ARRAY = auto()  # a vector, or the variable of space
-    EIGENVALUE = auto()
-
-
-VARIABLE, UNKNOWN, POINT_VALUE = Dependency.VARIABLE, Dependency.UNKNOWN, Dependency.POINT_VALUE
-OPERATOR, LOCAL, SUPPLIED = Dependency.OPERATOR, Dependency.LOCAL, Dependency.SUPPLIED
-VARYING = VARIABLE | UNKNOWN | LOCAL | Dependency.ARRAY
+# What an expression may depend on: sets, to be joined by | and tested by &. With none of these, it is a number.
+Dependencies = frozenset[str]
+NOTHING: Dependencies = frozenset()
+VARIABLE = frozenset({"the variable"})
+UNKNOWN = frozenset({"an unknown as a function, outside any At"})
+POINT_VALUE = frozenset({"an unknown inside an At"})
+OPERATOR = frozenset({"an operator"})
+LOCAL = frozenset({"a variable of integration, or the argument in a function's definition"})
+SUPPLIED = frozenset({"a Python function"})
+ARRAY = frozenset({"a vector, or the variable of space"})
+EIGENVALUE = frozenset({"the eigenvalue"})
+VARYING = VARIABLE | UNKNOWN | LOCAL | ARRAY
 
 
 class _Measure(NamedTuple):
-    dependencies: Dependency
+    dependencies: Dependencies
     size: int
     depth: int
     function_depth: int = 0
@@ -69,11 +63,11 @@ class Algebra:
     @property
     def has_odd_roots(self) -> bool:
         """Whether any expression so far holds a root whose sign is still to be settled."""
-        return any(isinstance(node, OddRoot) for node in self._measures)
+        return OddRoot in map(type, self._measures)
 
     def declare_eigenvalue(self, symbol: sp.Symbol) -> None:
         """It is a constant with no value."""
-        self._measures[symbol] = _Measure(Dependency.EIGENVALUE, 1, 1)
+        self._measures[symbol] = _Measure(EIGENVALUE, 1, 1)
 
     def for_source(self, source: Source) -> "Algebra":
         """An algebra with the same values, whose refusals point into another text."""
@@ -81,7 +75,7 @@ class Algebra:
         other.source = source
         return other
 
-    def dependencies(self, expression: sp.Expr, at: int = 0) -> Dependency:
+    def dependencies(self, expression: sp.Expr, at: int = 0) -> Dependencies:
         """All that the expression depends on. Test for one thing with &, as in `dependencies(f) & UNKNOWN`."""
         return self._measure(expression, at).dependencies
 
@@ -182,49 +176,51 @@ class Algebra:
 
     def _combine(self, operation: type[sp.Expr], parts: Sequence[sp.Expr], at: int) -> sp.Expr:
         """The sum or product, taken in batches so that a long run of large fractions is stopped early."""
-        while len(parts) > 1:
+        while len(parts) > _BATCH:
             batches = [parts[start : start + _BATCH] for start in range(0, len(parts), _BATCH)]
             parts = [self.checked(operation(*batch), at) for batch in batches]
-        return parts[0] if parts else operation()
+        return parts[0] if len(parts) == 1 else self.checked(operation(*parts), at)
 
     def _measure(self, node: sp.Expr, at: int) -> _Measure:
         known = self._measures.get(node)
         if known is not None:
             return known
-        dependencies, size, depth, function_depth = LOCAL if node.is_Dummy else Dependency.NOTHING, 1, 1, 0
+        inner, size, depth, function_depth = LOCAL if node.is_Dummy else NOTHING, 1, 1, 0
         for argument in node.args:
             part = self._measure(argument, at)
-            dependencies, size, depth = dependencies | part.dependencies, size + part.size, max(depth, part.depth + 1)
+            inner, size, depth = inner | part.dependencies, size + part.size, max(depth, part.depth + 1)
             function_depth = max(function_depth, part.function_depth)
+        dependencies = inner
         if node.is_Pow and not node.base.is_Atom:
             function_depth += not node.exp.is_Integer or (node.exp.p < 0 and function_depth > 0)
-        function_depth += isinstance(node, (*NATIVE, OddRoot))
-        if isinstance(node, At):
-            dependencies = (
-                dependencies & ~VARYING
-                | self.dependencies(node.args[1])
-                | (POINT_VALUE if dependencies & UNKNOWN else Dependency.NOTHING)
-            )
-        elif isinstance(node, Delayed):
-            dependencies |= VARIABLE
-        elif isinstance(node, Operator):
-            dependencies |= OPERATOR | VARIABLE
-            if isinstance(node, GeneralIntegral) and not any(symbol.is_Dummy for symbol in node.free_symbols):
-                dependencies &= ~LOCAL
-        elif isinstance(node, ArrayNode):
-            dependencies |= Dependency.ARRAY
-        elif isinstance(node, Supplied):
-            if dependencies & (UNKNOWN | POINT_VALUE):
-                cause = f"The Python function {node.args[0]} takes an expression in the variable, not an unknown."
-                remedy = "For a product write * before the bracket. Otherwise define the function in the text."
-                raise self.source.unsupported(at, cause, remedy)
-            dependencies |= SUPPLIED
+        elif node.is_Function:
+            function_depth += isinstance(node, (*NATIVE, OddRoot))
+            dependencies = self._dependencies_of_call(node, inner, at)
         if size > MAX_SIZE or depth > MAX_DEPTH:
             raise self._too_large(at, f"{MAX_SIZE:,} symbols and {MAX_DEPTH} levels")
         if not dependencies and not node.is_Symbol:
             self._check_number(node, at)
         self._measures[node] = measure = _Measure(dependencies, size, depth, function_depth)
         return measure
+
+    def _dependencies_of_call(self, node: sp.Expr, inner: Dependencies, at: int) -> Dependencies:
+        """What a function or an operator depends on, if its arguments depend on `inner`."""
+        if isinstance(node, At):
+            return (inner - VARYING) | self.dependencies(node.args[1]) | (POINT_VALUE if inner & UNKNOWN else NOTHING)
+        if isinstance(node, Delayed):
+            return inner | VARIABLE
+        if isinstance(node, Operator):
+            is_closed = isinstance(node, GeneralIntegral) and not any(each.is_Dummy for each in node.free_symbols)
+            return (inner - LOCAL if is_closed else inner) | OPERATOR | VARIABLE
+        if isinstance(node, ArrayNode):
+            return inner | ARRAY
+        if isinstance(node, Supplied):
+            if inner & (UNKNOWN | POINT_VALUE):
+                cause = f"The Python function {node.args[0]} takes an expression in the variable, not an unknown."
+                remedy = "For a product write * before the bracket. Otherwise define the function in the text."
+                raise self.source.unsupported(at, cause, remedy)
+            return inner | SUPPLIED
+        return inner
 
     def _check_number(self, number: sp.Expr, at: int) -> None:
         if number.is_Rational:

@@ -31,9 +31,9 @@ class ExpressionReader(Reader):
         self._depth = 0
 
     def sum(self, node: Sum) -> sp.Expr:
-        if id(node) not in self._read_sums:
-            self._read_sums[id(node)] = self.algebra.add([self._product(term) for term in node.terms], node.at)
-        return self._read_sums[id(node)]
+        if (value := self._read_sums.get(id(node))) is None:
+            value = self._read_sums[id(node)] = self.algebra.add(list(map(self._product, node.terms)), node.at)
+        return value
 
     def contents(self, group: Group) -> sp.Expr:
         if len(group.items) > 1:
@@ -94,7 +94,7 @@ class ExpressionReader(Reader):
     def _head(self, factor: Factor, cursor: Cursor, is_operand: bool) -> Head:
         atom = factor.atom
         if isinstance(atom, Number):
-            number = self.algebra.checked(sp.Rational(atom.value.numerator, atom.value.denominator), atom.at)
+            number = self.algebra.checked(sp.Rational(*atom.value.as_integer_ratio()), atom.at)
             return Head(self.decorated(number, factor, cursor))
         if isinstance(atom, Group):
             return self._bracketed(atom, factor, cursor)

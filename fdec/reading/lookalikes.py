@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from fdec.errors import ParseError
 from fdec.model.operators import Operator
 from fdec.model.problem import Relation
+from fdec.model.walks import nodes_of, symbols_in
 from fdec.reading.algebra import UNKNOWN
 from fdec.reading.scope import Quantity, Scope
-from fdec.syntax.tree import Factor, Group
+from fdec.syntax.tree import Factor, Group, Number
 
 _DIFFERENTIAL_LETTERS = ("d", "D", "delta", "Delta")
 _LONGEST_NUMERATOR = 20  # factors; it keeps a long run of quotients linear in time
@@ -22,9 +23,11 @@ def refuse_quotient_of_differentials(
     `above` holds the factors of a product so far, without the arguments of its functions, so that sin(d t)/(d t)
     passes. `following` is the factor after the divisor.
     """
+    if isinstance(divisor.atom, Number):
+        return
     below = list(_flattened([divisor, following] if following and not following.joint else [divisor]))
     letter, subject = below[0], below[1] if len(below) > 1 else None
-    if letter.name not in (*_DIFFERENTIAL_LETTERS, f"d{scope.variable}"):
+    if letter.name not in (*_DIFFERENTIAL_LETTERS, f"d{scope.variable.name}"):
         return
     marked = [factor for factor in _flattened(above[-_LONGEST_NUMERATOR:]) if factor.joint != "/"]
     if letter.name in _DIFFERENTIAL_LETTERS and subject is not None and subject.joint != "/":
@@ -33,11 +36,11 @@ def refuse_quotient_of_differentials(
         if not tops or not _is_differential(scope, tops[-1], letter, subject):
             return
         remedy = f"For the quotient, cancel {letter.name} or rename it."
-    elif letter.name == f"d{scope.variable}" and letter.name in scope.user_names and _has_bare_d(marked, below):
+    elif letter.name == f"d{scope.variable.name}" and letter.name in scope.user_names and _has_bare_d(marked, below):
         remedy = "For the quotient write * after d, or rename it."
     else:
         return
-    derivative = f"For a derivative write it alone, as in k dy/d{scope.variable}, y' or D^a y."
+    derivative = f"For a derivative write it alone, as in k dy/d{scope.variable.name}, y' or D^a y."
     raise scope.ambiguous(letter.at, "a derivative or a quotient", f"{derivative} {remedy}")
 
 
@@ -47,12 +50,12 @@ def check_derivatives_are_left(scope: Scope, equations: Sequence[Relation], cond
     If its equation is typed like one with a derivative, the text is refused. Otherwise the condition may select a
     branch, as in u^2 = 1 + t; u(0) = 1, and a text with no operator at all gets a note.
     """
-    operands = [node.operand for each in equations for node in each.expression.atoms(Operator)]
-    conditioned = set().union(*(each.expression.free_symbols for each in conditions))
+    operands = [node.operand for each in equations for node in nodes_of(each.expression, Operator)]
+    conditioned = set().union(*(symbols_in(each.expression) for each in conditions))
     unknowns = {symbol for symbol in conditioned if scope.algebra.dependencies(symbol) & UNKNOWN}
-    plain = unknowns.difference(*(operand.free_symbols for operand in operands))
+    plain = unknowns.difference(*(symbols_in(operand) for operand in operands))
     for equation in equations:
-        held = sorted(plain & equation.expression.free_symbols, key=str)
+        held = sorted(plain & symbols_in(equation.expression), key=str)
         if not held or equation.expression.has(Operator):
             continue
         name = held[0].name

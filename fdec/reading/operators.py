@@ -234,7 +234,7 @@ def _decoded(reader: Reader, factor: Factor) -> _Stated:
         letter, (labels, limits) = atom.text.partition("_")[0][-1], _labels_and_limits(reader, atom)
     side, labels = sides.stated_side(reader.scope, labels, atom.at)
     kind = Ordinary if letter == LEIBNIZ else operator_kind(letter, labels, reader.source, atom.at)
-    return _Stated(kind, *limits)._replace(side=side)
+    return _Stated(kind, limits[0], limits[1], side)
 
 
 def _labels_and_limits(reader: Reader, name: Name) -> tuple[list[str], list[sp.Expr | None]]:

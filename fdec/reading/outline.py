@@ -14,6 +14,8 @@ from fdec.syntax.tree import Bound, Equality, Interval, Name, Number, Program, S
 
 _ANSWERS = ("exact", "guess", HISTORY)
 _FORMULAE = {"tempering": "tempering", "psi": "psi", "normalisation": "normalisation", "normalization": "normalisation"}
+# For each setting that picks from a list, what gives the words that it takes, and what each stands for.
+_CHOICES = {"derivative": derivative_words, "side": lambda: {"left": "left", "right": "right"}}
 
 
 @dataclass(frozen=True)
@@ -86,13 +88,13 @@ def outline_of(program: Program, supplied: Collection[str] = ()) -> Outline:
     """Sort the statements by their form. `supplied` names the keys of `params`."""
     outline = Outline(program.source)
     intervals: list[Interval] = []
-    answering, previous_end, conditioned = "", 0, _conditioned_names(program)
+    answering, previous_end = "", 0
     statements, limits = with_histories(program)
     for statement in statements:
         body = statement.body
         gap = program.source.text[previous_end : statement.at].strip(" \t")
         previous_end = statement.at + len(statement.text)
-        if isinstance(body, Equality) and answering and gap in (",", ";") and _continues_answer(body, conditioned):
+        if isinstance(body, Equality) and answering and gap in (",", ";") and _continues_answer(body, program):
             body = Setting(answering, body)
         elif isinstance(body, Equality) and _is_choice(body):
             body = Setting((body.sides[0].name or "").lower(), body.sides[1])
@@ -109,11 +111,6 @@ def outline_of(program: Program, supplied: Collection[str] = ()) -> Outline:
     return outline
 
 
-def _choices() -> dict[str, dict[str, str]]:
-    """For each setting that picks from a list, the words that it takes and what each stands for."""
-    return {"derivative": derivative_words(), "side": {"left": "left", "right": "right"}}
-
-
 def _word(value: Equality | Sum) -> str:
     """The letters of a setting's value, which parses as an expression: Riemann-Liouville is a difference."""
     names = sorted(names_in([value]), key=lambda found: found[0].at) if isinstance(value, Sum) else []
@@ -122,8 +119,10 @@ def _word(value: Equality | Sum) -> str:
 
 def _is_choice(equality: Equality) -> bool:
     """`derivative = caputo`, with = for the colon."""
-    choices = _choices().get((equality.sides[0].name or "").lower())
-    return choices is not None and len(equality.sides) == 2 and _word(equality.sides[1]) in choices
+    name = equality.sides[0].name
+    if name is None or len(equality.sides) != 2 or name.lower() not in _CHOICES:
+        return False
+    return _word(equality.sides[1]) in _CHOICES[name.lower()]()
 
 
 def _conditioned_names(program: Program) -> set[str]:
@@ -137,8 +136,9 @@ def _conditioned_names(program: Program) -> set[str]:
     }
 
 
-def _continues_answer(equality: Equality, conditioned: set[str]) -> bool:
+def _continues_answer(equality: Equality, program: Program) -> bool:
     """Whether this is the second part of `exact: u = cos(t), v = sin(t)`: no definition, since v has a condition."""
+    conditioned = _conditioned_names(program)
     used = {name.text for name, _, _ in names_in(equality.sides[1:])}
     return equality.sides[0].name in conditioned and not used & conditioned
 
@@ -162,42 +162,52 @@ def _is_single(side: Sum) -> bool:
 
 
 def _add_setting(outline: Outline, setting: Setting, statement: Statement, limit: Sum | None) -> None:
-    source, key, value = outline.source, setting.key, setting.value
+    key, value = setting.key, setting.value
     if key in _ANSWERS:
-        if isinstance(value, Sum):
-            outline.answers[key].append(Answer(None, value, limit))
-        else:
-            outline.answers[key] += [
-                Answer(claim.left, claim.right, limit) for claim in _claims(value, statement, source)
-            ]
-        return
-    if key == "eigenvalue":
-        name = value.lone if isinstance(value, Sum) else None
-        if not isinstance(name, Name) or outline.eigenvalue is not None:
-            raise source.error(statement.at, "A problem has one eigenvalue, a name.", "Write eigenvalue: lambda.")
-        outline.eigenvalue = name
-        return
-    if key == "operator":
+        outline.answers[key] += _answers(value, statement, limit, outline.source)
+    elif key == "eigenvalue":
+        _add_eigenvalue(outline, value, statement)
+    elif key == "operator":
         _add_operator(outline, value, statement)
-        return
-    if key in _FORMULAE:
-        if not isinstance(value, Sum) or outline.formulae.setdefault(_FORMULAE[key], value) is not value:
-            cause = f"{key} takes one expression, and is set once."
-            raise source.error(statement.at, cause, "Write as in tempering: 2, psi: log(t) or normalisation: 1.")
-        return
-    choices = _choices()
-    if key not in choices:
-        settings = [*choices, "eigenvalue", "operator", *dict.fromkeys(_FORMULAE.values()), *_ANSWERS]
+    elif key in _FORMULAE:
+        _add_formula(outline, key, value, statement)
+    elif key in _CHOICES:
+        _add_choice(outline, key, value, statement)
+    else:
+        settings = [*_CHOICES, "eigenvalue", "operator", *dict.fromkeys(_FORMULAE.values()), *_ANSWERS]
         remedy = suggestion(key, settings) or f"The settings are {', '.join(settings)}."
         remedy = option_advice(key) if key in SOLVER_OPTIONS else remedy
-        raise source.error(statement.at, f"There is no setting {key}.", remedy)
+        raise outline.source.error(statement.at, f"There is no setting {key}.", remedy)
+
+
+def _answers(value: Equality | Sum, statement: Statement, limit: Sum | None, source: Source) -> list[Answer]:
+    if isinstance(value, Sum):
+        return [Answer(None, value, limit)]
+    return [Answer(claim.left, claim.right, limit) for claim in _claims(value, statement, source)]
+
+
+def _add_eigenvalue(outline: Outline, value: Equality | Sum, statement: Statement) -> None:
+    name = value.lone if isinstance(value, Sum) else None
+    if not isinstance(name, Name) or outline.eigenvalue is not None:
+        raise outline.source.error(statement.at, "A problem has one eigenvalue, a name.", "Write eigenvalue: lambda.")
+    outline.eigenvalue = name
+
+
+def _add_formula(outline: Outline, key: str, value: Equality | Sum, statement: Statement) -> None:
+    if not isinstance(value, Sum) or outline.formulae.setdefault(_FORMULAE[key], value) is not value:
+        cause = f"{key} takes one expression, and is set once."
+        raise outline.source.error(statement.at, cause, "Write as in tempering: 2, psi: log(t) or normalisation: 1.")
+
+
+def _add_choice(outline: Outline, key: str, value: Equality | Sum, statement: Statement) -> None:
+    source, choices = outline.source, _CHOICES[key]()
     word, at = _word(value), value.at if isinstance(value, Sum) else statement.at
-    if key == "derivative" and word not in choices[key] and (family := family_called(word)):
+    if key == "derivative" and word not in choices and (family := family_called(word)):
         raise unsupported_family(source, at, family.title)
-    if word not in choices[key]:
-        allowed = " or ".join(f"{key}: {choice}" for choice in dict.fromkeys(choices[key].values()))
+    if word not in choices:
+        allowed = " or ".join(f"{key}: {choice}" for choice in dict.fromkeys(choices.values()))
         raise source.error(at, f"This is no choice of {key}.", f"Write {allowed}.")
-    if outline.choices.setdefault(key, choices[key][word]) != choices[key][word]:
+    if outline.choices.setdefault(key, choices[word]) != choices[word]:
         raise source.error(statement.at, f"{key} is set twice, in different ways.", "Keep one setting.")
 
 

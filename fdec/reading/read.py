@@ -13,6 +13,7 @@ from fdec.model.nodes import At
 from fdec.model.operators import Operator
 from fdec.model.operators.two_sided import Laplacian, Riesz
 from fdec.model.problem import Model, Relation
+from fdec.model.walks import nodes_of, symbols_in
 from fdec.reading import domain, eigenvalue, lint, sides
 from fdec.reading.advice import UndefinedName, hint
 from fdec.reading.algebra import POINT_VALUE, UNKNOWN, VARIABLE, Algebra
@@ -178,8 +179,8 @@ def _read_claims(scope: Scope, claims: Sequence[Claim]) -> list[_ReadClaim]:
     suspects = [each for each in statements if each.is_equation and each.definite_integrals]
     if not suspects:
         return statements
-    given = {value for each in statements if not each.is_equation for value in each.relation.expression.atoms(At)}
-    fredholm = [each.claim for each in suspects if not each.relation.expression.atoms(At) <= given]
+    given = {value for each in statements if not each.is_equation for value in nodes_of(each.relation.expression, At)}
+    fredholm = [each.claim for each in suspects if not nodes_of(each.relation.expression, At) <= given]
     scope.notes, scope.terminals = notes, terminals
     return [_read_claim(scope, claim, keeps_fixed_limits=claim in fredholm) for claim in claims]
 
@@ -216,7 +217,7 @@ def _read_claim(
 
 def _is_first_kind(expression: sp.Expr, algebra: Algebra) -> bool:
     """Whether the unknowns stand under integrals alone."""
-    integrals = {node: sp.Dummy() for node in expression.atoms(Operator) if node.is_integral}
+    integrals = {node: sp.Dummy() for node in nodes_of(expression, Operator) if node.is_integral}
     return not algebra.dependencies(expression.xreplace(integrals)) & UNKNOWN
 
 
@@ -258,7 +259,7 @@ def _check_counts(scope: Scope, roles: Roles, equations: list[_ReadClaim]) -> No
         name, text = doubtful[0] if doubtful else (names[-1], "")
         remedy = f"Add an equation, or define the names that are known. {name + ': ' + text if text else ''}"
         raise IllPosedError(cause, remedy.strip(), source.place(roles.unknowns[name]))
-    present = {symbol.name for each in equations for symbol in each.relation.expression.free_symbols}
+    present = {symbol.name for each in equations for symbol in symbols_in(each.relation.expression)}
     for name in names:
         if name not in present:
             cause = f"The unknown {name} is in no equation, or cancels out."
@@ -273,6 +274,8 @@ def _in_order_of_equations(
     scope: Scope, unknowns: list[sp.Symbol], equations: list[_ReadClaim]
 ) -> tuple[sp.Symbol, ...]:
     """Each equation gets the unknown of its highest derivative, or else the one alone on its left, or else any."""
+    if len(unknowns) == 1:
+        return tuple(unknowns)
     if len(unknowns) == 1:
         return tuple(unknowns)
     spare = {unknown.name: unknown for unknown in unknowns}
@@ -294,8 +297,8 @@ def _in_order_of_equations(
 
 def _differentiated(scope: Scope, expression: sp.Expr) -> list[str]:
     """The names that stand alone under a derivative, those under the highest first."""
-    nodes = [node for node in expression.atoms(Operator) if not node.is_integral and node.operand.is_Symbol]
-    ranked = sorted((-_rank(scope, node), str(node.operand)) for node in nodes)
+    nodes = [node for node in nodes_of(expression, Operator) if not node.is_integral and node.operand.is_Symbol]
+    ranked = sorted((-_rank(scope, node), node.operand.name) for node in nodes)
     return [name for order, name in ranked if order < 0]
 
 

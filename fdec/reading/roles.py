@@ -53,8 +53,9 @@ def assign_roles(outline: Outline, supplied: Collection[str], guesses: Sequence[
     defined = {*supplied, *(head.name for head in heads if head and not head.formals)}
     sides = [side for claim in outline.claims for side in (claim.left, claim.right)]
     sides += [operator.body for operator in outline.operators.values()]
-    letters_without_order = letters_used_as_names(sides, variables)
-    own_names = frozenset({*letters_without_order, *_like_operators(defined), *labelled_letters_used_as_names(sides)})
+    names = list(names_in(sides))
+    letters_without_order = letters_used_as_names(names, variables)
+    own_names = frozenset({*letters_without_order, *_like_operators(defined), *labelled_letters_used_as_names(names)})
     analysis = UsageAnalysis(own_names, defined, variables, outline.operators)
     claims = _analysed(outline.claims, heads, analysis)
     elsewhere = _usage_elsewhere(outline, guesses, analysis)

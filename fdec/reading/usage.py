@@ -13,6 +13,7 @@ DEFAULT_VARIABLES = ("x", "t")
 _STAY_OPERATORS = ("D", "D_C", "D_RL", "D_t", "D_x")
 
 Run = tuple[Factor, ...]
+NameInRun = tuple[Name, Factor, Factor | None]  # with its factor, and the factor after it
 
 
 def has_operator_letter(name: str) -> bool:
@@ -50,13 +51,13 @@ def factors_in(sums: Iterable[Sum]) -> Iterator[tuple[Factor, Factor | None]]:
         run = pending.pop()
         for index, factor in enumerate(run):
             yield factor, run[index + 1] if index + 1 < len(run) else None
-            if isinstance(factor.atom, Group | WrittenOperator):
+            if not isinstance(factor.atom, (Name, Number)):
                 pending += [term.factors for item in _items(factor.atom) for term in item.terms]
             if factor.exponent:
                 pending.append((factor.exponent,))
 
 
-def names_in(sums: Iterable[Sum]) -> Iterator[tuple[Name, Factor, Factor | None]]:
+def names_in(sums: Iterable[Sum]) -> Iterator[NameInRun]:
     """Every name, with its factor and the factor after it."""
     return ((factor.atom, factor, after) for factor, after in factors_in(sums) if isinstance(factor.atom, Name))
 
@@ -67,10 +68,10 @@ def _items(atom: Group | WrittenOperator) -> tuple[Sum, ...]:
     return tuple(item for limit in (atom.lower, atom.upper) if limit for item in limit.items)
 
 
-def letters_used_as_names(sums: Iterable[Sum], variables: Collection[str]) -> dict[str, int]:
+def letters_used_as_names(names: Iterable[NameInRun], variables: Collection[str]) -> dict[str, int]:
     """The operators' letters that somewhere have no order, with the first such place. `D u` is a derivative."""
     found: dict[str, int] = {}
-    for name, factor, following in names_in(sums):
+    for name, factor, following in names:
         if factor.exponent and not factor.primes or not has_operator_letter(name.text):
             continue
         is_d = name.text == "D" or (name.text.startswith("D_") and name.text[2:] in variables)
@@ -81,11 +82,11 @@ def letters_used_as_names(sums: Iterable[Sum], variables: Collection[str]) -> di
     return found
 
 
-def labelled_letters_used_as_names(sums: Iterable[Sum]) -> set[str]:
+def labelled_letters_used_as_names(names: Iterable[NameInRun]) -> set[str]:
     """The names such as cD that are no operators: somewhere they lack an order or an operand."""
     return {
         name.text
-        for name, factor, following in names_in(sums)
+        for name, factor, following in names
         if leading_label(name.text)
         if factor.primes or not factor.exponent or following is None or following.joint
     }
@@ -162,6 +163,9 @@ class _Walk:
         # form such as diff or int.
         is_operand, is_argument, form = position.is_operand, False, ""
         for factor, following in zip(run, (*run[1:], None), strict=True):
+            if isinstance(factor.atom, Number) and factor.is_plain:  # it holds no name, and says nothing of the next
+                is_operand, is_argument, form = False, False, ""
+                continue
             call = bracket_of(following)
             if factor.name in self._known.operators and factor.name not in position.bound:
                 self._usage.has_operator, is_operand, form = True, True, ""
@@ -173,8 +177,8 @@ class _Walk:
                 is_operand, form = True, "diff" if call and len(call.items) > 1 else ""
                 continue
             enclosed = position.enclosed or is_operand or is_argument or factor.primes > 0
-            at_point = position.at_point or self._known.is_point(following)
-            here = position._replace(enclosed=enclosed, is_operand=is_operand, at_point=at_point)
+            at_point = position.at_point or (call is not None and self._known.is_point(following))
+            here = _Position(position.bound, enclosed, is_operand, at_point, position.dummy)
             self._visit_factor(factor, following, form, here)
             is_operand, is_argument, form = self._said_of_next(factor, bool(call), is_operand, form)
 
@@ -241,7 +245,8 @@ class _Walk:
             return
         is_operand = self._is_one_function(first) and (position.is_operand or primed or bool(form))
         self._push([first], position._replace(enclosed=position.enclosed or bool(form), is_operand=is_operand))
-        self._push(others, position._replace(enclosed=position.enclosed and not form, is_operand=False))
+        if others:
+            self._push(others, position._replace(enclosed=position.enclosed and not form, is_operand=False))
 
     def _is_kernel(self, integrand: Sum, dummy: Sum) -> bool:
         """Whether the integrand holds the variable too. With no interval, x and t may still be unknowns."""

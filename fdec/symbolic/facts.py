@@ -10,8 +10,9 @@ and records the guards that keep the answer true. `assume_*` answers nothing: it
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ import sympy as sp
 
 from fdec.model.functions import evaluate, gamma, minimum
 from fdec.model.nodes import TINY, Numbered, free_constants
-from fdec.model.terms import KEPT, symbols_in
+from fdec.model.walks import KEPT, symbols_in
 from fdec.runtime.numbers import SLACK, ceiling, vanishes
 
 TINY_VALUE = 1e-9  # well above the rounding of exponents, and below any gap between orders that can be solved for
@@ -58,6 +59,10 @@ class _Values(dict):
         return 0.5 + math.modf(GOLDEN_RATIO * (symbol.index + 1))[0]
 
 
+def _are_numbers(expressions: Iterable[sp.Expr]) -> bool:
+    return all(map(attrgetter("is_Number"), expressions))
+
+
 @functools.lru_cache(KEPT)
 def _is_plain(first: sp.Expr, second: sp.Expr) -> bool:
     """Whether to compare these is at most to compare one parameter with a whole number."""
@@ -72,6 +77,8 @@ def _is_plain(first: sp.Expr, second: sp.Expr) -> bool:
 def _gap(upper: sp.Expr, lower: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """The difference of two exponents without its multiple of TINY, and that multiple's coefficient."""
     difference = upper - lower
+    if TINY not in symbols_in(difference):
+        return difference, sp.S.Zero
     return difference.xreplace({TINY: sp.S.Zero}), difference.coeff(TINY)
 
 
@@ -98,10 +105,10 @@ class Facts:
         """The expression in floating point, at the present parameters."""
         if expression.is_Rational and abs(expression.p) < 2**53:
             return expression.p / expression.q
-        if expression not in self._known:
+        if (known := self._known.get(expression)) is None:
             value = evaluate(expression, self.values)
-            self._known[expression] = value.real if value.imag == 0 else value
-        return self._known[expression]
+            known = self._known[expression] = value.real if value.imag == 0 else value
+        return known
 
     def is_finite(self, expression: sp.Expr) -> bool:
         return bool(np.isfinite(self.value(expression)))
@@ -109,18 +116,21 @@ class Facts:
     def compare(self, first: sp.Expr, second: sp.Expr) -> int:
         """The sign of first - second, to rounding, for exponents and orders."""
         a, b = self.value(first), self.value(second)
-        return 0 if abs(a - b) <= SLACK * max(1, abs(a), abs(b)) else 1 if a > b else -1
+        return 0 if a == b or abs(a - b) <= SLACK * max(1, abs(a), abs(b)) else 1 if a > b else -1
 
     def decide_less(self, first: sp.Expr, second: sp.Expr) -> bool:
         """Whether one exponent is below another. Either answer is guarded."""
         if first is second:
             return False
         is_less = self.compare(first, second) < 0
-        self._record_order(first, second, is_less)
+        if not (first.is_Number and second.is_Number):
+            self._record_order(first, second, is_less)
         return is_less
 
     def decide_equal(self, first: sp.Expr, second: sp.Expr) -> bool:
         """Whether two exponents are equal. Only a yes is guarded: to keep equal things apart is never wrong."""
+        if first is second:
+            return True
         if self.compare(first, second):
             return False
         if first != second:
@@ -129,17 +139,19 @@ class Facts:
 
     def decide_least(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
         """The exponent that is least. Of equal ones, a number."""
-        exponents = [candidate for exponent in exponents for candidate in self._candidates(exponent)]
-        lowest, *others = sorted(exponents, key=lambda exponent: (self.value(exponent), not exponent.is_Number))
+        candidates = [candidate for exponent in exponents for candidate in self._candidates(exponent)]
+        if len(candidates) == 1:
+            return candidates[0]
+        lowest, *others = sorted(candidates, key=lambda exponent: (self.value(exponent), not exponent.is_Number))
         for other in others:
             self.assume_order(other, lowest)
         return lowest
 
-    def symbolic_min(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
+    def symbolic_min(self, exponents: Sequence[sp.Expr]) -> sp.Expr:
         """The least exponent, left as a minimum where a guard would cut an order's range, as 2 a > 1 would."""
+        if _are_numbers(exponents):
+            return min(exponents, key=self.value)
         candidates = [candidate for exponent in exponents for candidate in self._candidates(exponent)]
-        if all(candidate.is_Number for candidate in candidates):
-            return min(candidates, key=self.value)
         kept: list[sp.Expr] = []
         for candidate in sorted(candidates, key=lambda each: (self.value(each), not each.is_Number)):
             lower = next((other for other in kept if _is_plain(candidate, other)), None)
@@ -161,7 +173,7 @@ class Facts:
 
     def decide_greatest(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
         exponents = list(exponents)
-        if all(exponent.is_Number for exponent in exponents):
+        if _are_numbers(exponents):
             return max(exponents, key=self.value)
         return -self.decide_least(-exponent for exponent in exponents)
 
@@ -213,7 +225,7 @@ class Facts:
 
     def assume_nonzero(self, expression: sp.Expr) -> None:
         """Guards that no factor of the expression becomes zero."""
-        if not free_constants(expression):
+        if symbols_in(expression) and not free_constants(expression):
             for factor in sp.Mul.make_args(expression):
                 base = factor.base if factor.is_Pow else factor
                 if base.func not in (gamma, sp.exp):  # these have no zeros
@@ -226,8 +238,6 @@ class Facts:
         self._record(expression - exact, "==")
 
     def _record_order(self, first: sp.Expr, second: sp.Expr, is_less: bool) -> None:
-        if first.is_Number and second.is_Number:
-            return
         # Either side may be a minimum. The least of the lower side lies below all of the upper.
         lower, upper = (first, second) if is_less else (second, first)
         lowest = min(self._candidates(lower), key=self.value)
@@ -237,7 +247,8 @@ class Facts:
             self._record(gap, ">" if tiny < 0 or (tiny == 0 and is_less) else ">=")
 
     def _record_zero(self, total: sp.Expr) -> None:
-        self._record(total.xreplace({c: sp.Float(self.values[c]) for c in free_constants(total)}), "==")
+        if not total.is_Number:
+            self._record(total.xreplace({c: sp.Float(self.values[c]) for c in free_constants(total)}), "==")
 
     def _record(self, expression: sp.Expr, relation: str) -> None:
         symbols = symbols_in(expression)

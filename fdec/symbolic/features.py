@@ -10,6 +10,7 @@ from fdec.model.nodes import Sampled, Supplied, T
 from fdec.model.operators import GeneralIntegral, Operator, Taken
 from fdec.model.records import is_call, record_of
 from fdec.model.terms import SWITCHES, as_powers, depends_on, split_power
+from fdec.model.walks import nodes_in, nodes_of
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm
 
@@ -60,7 +61,7 @@ def features_of(form: NormalForm, facts: Facts) -> Features:
 
 def _varying_nodes(expressions: list[sp.Expr], unknowns: frozenset[sp.Symbol]) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """The nodes that are known functions of t, and those that are known only once the problem is solved."""
-    nodes = [node for each in expressions for node in sp.preorder_traversal(each) if node.args]
+    nodes = [node for each in expressions for node in nodes_in(each) if node.args]
     known, on_unknowns = [], []
     for node in dict.fromkeys(nodes):
         if depends_on(node, unknowns) or (node.has(T) and node.has(Operator)):
@@ -91,7 +92,7 @@ def _without_kernels(expression: sp.Expr) -> sp.Expr:
     """The expression without the kernels of its general integrals, which are no functions of t alone."""
 
     def reduced(node: GeneralIntegral) -> sp.Expr:
-        return node.on(sp.Add(*(taken.function for taken in node.operand.atoms(Taken))))
+        return node.on(sp.Add(*(taken.function for taken in nodes_of(node.operand, Taken))))
 
     if not expression.has(GeneralIntegral):
         return expression
@@ -136,7 +137,7 @@ def _is_line(expression: sp.Expr) -> bool:
 
 def _centres(functions: list[sp.Expr]) -> tuple[sp.Expr, ...]:
     """The bases at whose zeros a pulse may sit, as in exp(-(t^2 - 30)^2). A line's zero is a landmark instead."""
-    bases = [node.base for function in functions for node in function.atoms(sp.Pow)]
+    bases = [node.base for function in functions for node in nodes_of(function, sp.Pow)]
     return _distinct([base for base in bases if base.has(T) and not _is_line(base)])
 
 

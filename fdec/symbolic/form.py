@@ -9,6 +9,7 @@ import sympy as sp
 from fdec.model.nodes import At
 from fdec.model.operators import Caputo, MissingRule, Operator
 from fdec.model.problem import Model, Relation
+from fdec.model.walks import in_fixed_order, nodes_of
 from fdec.symbolic.facts import Facts, Guard
 from fdec.symbolic.normalise import Normaliser
 from fdec.symbolic.start.analysis import Start
@@ -70,7 +71,7 @@ class NormalForm:
     @property
     def expressions(self) -> list[sp.Expr]:
         """The equations, and what the open conditions evaluate."""
-        points = [point.args[0] for each in self.open_conditions for point in each.expression.atoms(At)]
+        points = [point.args[0] for each in self.open_conditions for point in nodes_of(each.expression, At)]
         return [*(equation.expression for equation in self.equations), *points]
 
     @property
@@ -89,11 +90,11 @@ class NormalForm:
 
     def new_normaliser(self, facts: Facts) -> Normaliser:
         """A normaliser that reads expressions as this form's were read, and records its guards in `facts`."""
-        model = replace(self.model, unknowns=(*self.model.unknowns, *self.auxiliary))
+        model = replace(self.model, unknowns=(*self.model.unknowns, *self.auxiliary)) if self.auxiliary else self.model
         return Normaliser(model, facts, self.bare, self.supplied_powers)
 
 
 def looking_ahead(relations: tuple[Relation, ...]) -> list[Operator]:
     """The operators whose value at t depends on their operand beyond t."""
-    nodes = {node for relation in relations for node in relation.expression.atoms(Operator) if not node.is_causal}
-    return sorted(nodes, key=sp.default_sort_key)
+    nodes = {node for relation in relations for node in nodes_of(relation.expression, Operator) if not node.is_causal}
+    return in_fixed_order(nodes)

@@ -1,16 +1,17 @@
 """From one interpretation of a model to its normal form. `planning.alternatives` says which interpretations to try."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy as sp
 
 from fdec.errors import UnsupportedError
 from fdec.model import functions as fn
-from fdec.model.nodes import TINY, At, Auxiliary
+from fdec.model.nodes import TINY, Auxiliary
 from fdec.model.operators import Operator
 from fdec.model.problem import Model, Relation
 from fdec.model.terms import depends_on, is_linear
+from fdec.model.walks import nodes_of
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm, looking_ahead
 from fdec.symbolic.jumps import normalised
@@ -83,7 +84,8 @@ def normal_form(interpretation: Interpretation, facts: Facts) -> NormalForm:
         start = analyse_start(principals, conditions, facts, ends, interpretation.allows_unbounded, has_psi)
         notes += _notes_on(start, facts)
     open_conditions, constants = (conditions, ()) if start is None else (start.conditions, start.constants)
-    linear = _is_linear(equations, open_conditions, {*unknowns, *constants})
+    sought = {*unknowns, *constants}
+    linear = all(is_linear(each.expression, sought) for each in (*equations, *open_conditions))
     if not linear and (open_conditions or start is None):
         notes.append("A nonlinear boundary-value problem may have other solutions, which a `guess:` line can select.")
     if not linear and start is not None and roots_of_zero(equations, Expander(facts, start.series)):
@@ -111,7 +113,7 @@ def roots_of_zero(equations: tuple[Relation, ...], expander: Expander) -> set[sp
     return {
         node
         for equation in equations
-        for node in equation.expression.atoms(sp.Pow)
+        for node in nodes_of(equation.expression, sp.Pow)
         if depends_on(node.base, expander.unknowns.keys())
         and expander.is_constant(node.exp)
         and facts.value(node.exp).imag == 0
@@ -130,20 +132,14 @@ def _notes_on(start: Start, facts: Facts) -> Iterator[str]:
         yield "The start is a singular point of the equation, and the solution is the one that is regular there."
 
 
-def _is_linear(equations: tuple[Relation, ...], conditions: tuple[Relation, ...], unknowns: Set[sp.Symbol]) -> bool:
-    if not all(is_linear(equation.expression, unknowns) for equation in equations):
-        return False
-    # To take a value at a point is linear, as to multiply by a constant is.
-    inside = (each.expression.replace(At, lambda operand, _: operand * sp.Dummy()) for each in conditions)
-    return all(is_linear(expression, unknowns) for expression in inside)
-
-
 def _under_real_roots(model: Model) -> list[sp.Symbol]:
     """The parameters in each z of which the model takes a real odd root, which is written sign(z) |z|^(1/n)."""
     if not model.parameters:
         return []
     relations = (relation.expression for relation in (*model.equations, *model.conditions))
     whole = sp.Tuple(*relations, *(parameter.definition for parameter in model.parameters))
-    roots = [node.base for node in whole.atoms(sp.Pow) if node.base.func is fn.absolute and not node.exp.is_Integer]
-    radicands = sp.Tuple(*(root.args[0] for root in roots)) if whole.has(fn.sign) else sp.Tuple()
+    if not whole.has(fn.sign):
+        return []
+    roots = [node.base for node in nodes_of(whole, sp.Pow) if node.base.func is fn.absolute and not node.exp.is_Integer]
+    radicands = sp.Tuple(*(root.args[0] for root in roots))
     return [parameter.symbol for parameter in model.parameters if radicands.has(parameter.symbol)]

@@ -31,6 +31,7 @@ from fdec.model.terms import (
     split_power,
     switched_off,
 )
+from fdec.model.walks import nodes_of, symbols_in
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.removable import mended
 from fdec.symbolic.rewrites import from_branch_point, masked_if_overflowing, without_conjugates
@@ -81,16 +82,14 @@ class Normaliser:
 
     def with_own_powers(self, formula: sp.Expr) -> sp.Expr:
         """A formula that is not `shifted`, with each Python function given back the power that was taken out of it."""
-        calls = [call for call in formula.atoms(Supplied) if self.supplied.get(call.args[0], 0) != 0]
+        calls = [call for call in nodes_of(formula, Supplied) if self.supplied.get(call.args[0], 0) != 0]
         distances = {call: self.direction * (call.args[1] - self.start) for call in calls}
         return formula.xreplace({call: call * distances[call] ** self.supplied[call.args[0]] for call in calls})
 
     def shifted(self, node: sp.Expr) -> sp.Expr:
         """An expression in the user's variable as one in t, normalised from the inside out."""
-        if node == self.model.variable:
-            return self.start + self.direction * T
         if not node.args:
-            return node
+            return self.start + self.direction * T if node == self.model.variable else node
         if isinstance(node, At):
             return At(self.shifted(node.args[0]), self._distance(node.args[1]))
         if self.delays and (normal := self.delays.shifted(node)) is not None:
@@ -160,7 +159,7 @@ class Normaliser:
 
         Powers of t go by the power rule. A smooth function is differentiated by sympy, which loses no digits.
         """
-        if not all(each.is_causal for each in node.atoms(Operator)):
+        if not all(each.is_causal for each in nodes_of(node, Operator)):
             return node
         facts, operand = self.facts, node.operand
         checker = Expander(facts, {})
@@ -207,6 +206,8 @@ class Normaliser:
 
     def _mended(self, expression: sp.Expr) -> sp.Expr:
         """Without removable singularities. Those of known functions at the start go with the powers of t."""
+        if not nodes_of(expression, sp.Pow):  # nothing divides
+            return expression
         varying = {self.model.variable, *self.unknowns}
         return mended(expression, varying, lambda z: self._vanishes_at_start(self.shifted(z)))
 
@@ -225,7 +226,7 @@ class Normaliser:
             is_derivative = isinstance(atom, Operator) and not atom.is_integral
             if slope == 0 or not (is_derivative or len(self.unknowns) == 1):
                 continue
-            held = atom.free_symbols & self.unknowns
+            held = symbols_in(atom) & self.unknowns
             is_highest = not any(rank(other) > rank(atom) and depends_on(other, held) for other in atoms)
             if is_highest and self.facts.decide_cancels([split_power(slope, self.unknowns)[0]]):
                 return self._without_zero_terms(_outside_operators(expression, atom))
@@ -302,5 +303,5 @@ class Normaliser:
 
 def _outside_operators(expression: sp.Expr, atom: sp.Expr) -> sp.Expr:
     """The expression with the atom set to zero, except under other operators."""
-    kept = {node: node for node in expression.atoms(Operator)}
+    kept = {node: node for node in nodes_of(expression, Operator)}
     return expression.xreplace({**kept, atom: ZERO})

@@ -8,6 +8,7 @@ from fdec.model import functions as fn
 from fdec.model.nodes import TINY, T
 from fdec.model.records import calls_in
 from fdec.model.terms import depends_on, multiplied_out, powers_in, split_power
+from fdec.model.walks import nodes_of
 from fdec.symbolic.series import ZERO, Expander
 
 
@@ -47,6 +48,6 @@ def split(expression: sp.Expr, known: Expander) -> list[Part]:
 def has_logarithm(expression: sp.Expr, known: Expander, unknowns: frozenset[sp.Symbol]) -> bool:
     """Whether some function in the expression behaves like log t at the start."""
     candidates = {call for call, record in calls_in(expression) if record.kinks and record.has_cut} | {
-        fn.log(T) for p in expression.atoms(sp.Pow) if p.base == T and p.exp.has(T)
+        fn.log(T) for p in nodes_of(expression, sp.Pow) if p.base == T and p.exp.has(T)
     }
     return any(not depends_on(node, unknowns) and known.expand(node).rest.has(TINY) for node in candidates)

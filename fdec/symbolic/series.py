@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -15,6 +15,7 @@ from fdec.model.operators import Operator, Volterra
 from fdec.model.operators.base import Term as Term
 from fdec.model.records import ARGUMENT, Record, record_of, varying_index
 from fdec.model.terms import depends_on
+from fdec.model.walks import nodes_of, symbols_in
 from fdec.symbolic.facts import Facts
 
 ZERO, ONE = sp.S.Zero, sp.S.One
@@ -43,6 +44,12 @@ class Series:
         return sp.Add(*(c for p, c in self.terms if facts.compare(p, ZERO) == 0))
 
 
+def multiplied(coefficient: sp.Expr) -> sp.Expr:
+    """A coefficient with its outermost product of sums multiplied out."""
+    has_sum = coefficient.is_Mul and any(factor.is_Add or factor.is_Pow for factor in coefficient.args)
+    return sp.expand_mul(coefficient, deep=False) if has_sum else coefficient
+
+
 class Expander:
     """Expands expressions, given the series of the unknowns.
 
@@ -59,9 +66,9 @@ class Expander:
     def expand(self, expression: sp.Expr, below: sp.Expr = ZERO) -> Series:
         """All terms with an exponent under `below`, unless the remainder's exponent says that less is known."""
         key = (expression, below)
-        if key not in self._done:
-            self._done[key] = self._expand(expression, below)
-        return self._done[key]
+        if (series := self._done.get(key)) is None:
+            series = self._done[key] = self._expand(expression, below)
+        return series
 
     def leading(self, expression: sp.Expr) -> Series:
         """Deep enough to show a first term that is not zero, if one can be found."""
@@ -79,10 +86,10 @@ class Expander:
         self.unknowns = {**self.unknowns, symbol: series}
         self._varying.add(symbol)
 
-    def collect(self, terms: Iterable[Term], *rests: sp.Expr) -> Series:
+    def collect(self, terms: Sequence[Term], *rests: sp.Expr) -> Series:
         """The series of a sum of terms and of remainders O(t^rest). The terms that a remainder hides are dropped."""
         rest = self.facts.symbolic_min(rests)
-        return Series(self.combined(terms, below=rest), rest)
+        return Series(self.combined(terms, below=rest) if terms else (), rest)
 
     def combined(self, terms: Iterable[Term], below: sp.Expr | None = None) -> tuple[Term, ...]:
         """The terms, lowest first, with like powers added up. With `below`, only those under that exponent."""
@@ -102,17 +109,23 @@ class Expander:
                 f"The solution begins with more than {MOST_TERMS} singular powers, which is the limit.",
                 "This comes of orders that nearly coincide: make them equal, or use the Caputo derivative.",
             )
-        kept = [(p, sp.Add(*parts)) for p, parts in groups if len(parts) == 1 or not facts.decide_cancels(parts)]
-        # A coefficient with a parameter in it counts even where it is zero, so that the plan serves other values.
-        return tuple((p, c) for p, c in kept if c.free_symbols or facts.value(c) != 0)
+        kept = []
+        for exponent, parts in groups:
+            if len(parts) > 1 and facts.decide_cancels(parts):
+                continue
+            total = sp.Add(*parts) if len(parts) > 1 else parts[0]
+            # A coefficient with a parameter in it counts even where it is zero, so that the plan serves other values.
+            if symbols_in(total) or facts.value(total) != 0:
+                kept.append((exponent, total))
+        return tuple(kept)
 
     def is_constant(self, expression: sp.Expr) -> bool:
-        return not (depends_on(expression, self._varying) or expression.has(Operator))
+        return expression.is_Number or not (depends_on(expression, self._varying) or expression.has(Operator))
 
     def _expand(self, node: sp.Expr, below: sp.Expr) -> Series:
-        if node in self.unknowns:
-            return self.collect(self.unknowns[node].terms, self.unknowns[node].rest, below)
-        if node == T:
+        if (known := self.unknowns.get(node)) is not None:
+            return self.collect(known.terms, known.rest, below)
+        if node.is_Symbol and node == T:
             return self.collect([(ONE, ONE)], below)
         if node.is_Add:
             parts = [self.expand(term, below) for term in node.args]
@@ -141,7 +154,7 @@ class Expander:
         return self._function(node, below)
 
     def _times(self, first: Series, second: Series, below: sp.Expr) -> Series:
-        terms = [(p + q, sp.expand_mul(c * d, deep=False)) for p, c in first.terms for q, d in second.terms]
+        terms = [(p + q, multiplied(c * d)) for p, c in first.terms for q, d in second.terms]
         return self.collect(terms, first.rest + second.lead, second.rest + first.lead, below)
 
     def _product(self, factors: tuple[sp.Expr, ...], below: sp.Expr) -> Series:
@@ -325,7 +338,7 @@ class Expander:
     def _is_flat(self, expression: sp.Expr) -> bool:
         """Whether a known expression varies only by jumps, as floor(t) does."""
         jumping = (*fn.STEPS, fn.sign, fn.rounded_down)
-        levels = expression.xreplace({node: sp.Dummy() for node in expression.atoms(*jumping)})
+        levels = expression.xreplace({node: sp.Dummy() for node in nodes_of(expression, *jumping)})
         return not depends_on(expression, self.unknowns.keys()) and self.is_constant(levels)
 
     def _masked(self, node: sp.Expr, below: sp.Expr) -> Series:

@@ -8,6 +8,7 @@ from fdec.model import functions as fn
 from fdec.model.nodes import At, Sampled, Supplied, T, free_constants
 from fdec.model.records import calls_in, is_call, record_of
 from fdec.model.terms import depends_on, given_value, powers_in
+from fdec.model.walks import in_fixed_order, nodes_in, nodes_of
 from fdec.planning.panels.rows import Density
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm
@@ -36,11 +37,13 @@ def triggers_in(residuals: list[sp.Expr], rows: Set[sp.Symbol]) -> tuple[sp.Expr
     Waves and low powers have no narrow features, so only other powers and functions are searched.
     """
     triggers = []
-    for node in sp.preorder_traversal(sp.Tuple(*residuals)):
+    for node in nodes_in(sp.Tuple(*residuals)):
+        if node.is_Atom or not depends_on(node, rows):
+            continue
         is_steep_power = node.is_Pow and not (node.exp.is_Integer and 0 < node.exp <= GENTLE_POWER)
-        if depends_on(node, rows) and (is_steep_power or (is_call(node) and not record_of(node).is_wave)):
-            inner = [part for part in sp.preorder_traversal(node) if part.is_Add]
-            inner += [part.base for part in sp.preorder_traversal(node) if part.is_Pow]
+        if is_steep_power or (is_call(node) and not record_of(node).is_wave):
+            inner = [part for part in nodes_in(node) if part.is_Add]
+            inner += [part.base for part in nodes_in(node) if part.is_Pow]
             record = None if node.is_Pow else record_of(node)
             inner += [record.kinks(*node.args)] if record and record.is_switch and record.kinks else node.args
             triggers += [part for part in inner if depends_on(part, rows)]
@@ -49,7 +52,7 @@ def triggers_in(residuals: list[sp.Expr], rows: Set[sp.Symbol]) -> tuple[sp.Expr
 
 def are_gentle(residuals: list[sp.Expr], rows: Set[sp.Symbol], facts: Facts) -> bool:
     """Whether the rows stand under nothing but waves and low constant powers, as in 1/(1 + u^10)."""
-    nodes = [node for node in sp.preorder_traversal(sp.Tuple(*residuals)) if node.args and depends_on(node, rows)]
+    nodes = [node for node in nodes_in(sp.Tuple(*residuals)) if node.args and depends_on(node, rows)]
     if any(is_call(node) and not record_of(node).is_wave for node in nodes):
         return False
     exponents = [node.exp for node in nodes if node.is_Pow]
@@ -62,7 +65,7 @@ def are_gentle(residuals: list[sp.Expr], rows: Set[sp.Symbol], facts: Facts) -> 
 def radicands_in(residuals: list[sp.Expr], rows: Set[sp.Symbol], facts: Facts) -> tuple[sp.Expr, ...]:
     """The expressions in the rows that stand under a positive fractional power, and so must not become negative."""
     bases = []
-    for node in sorted(sp.Tuple(*residuals).atoms(sp.Pow), key=sp.default_sort_key):
+    for node in in_fixed_order(nodes_of(sp.Tuple(*residuals), sp.Pow)):
         if depends_on(node.base, rows) and not depends_on(node.exp, {T, *rows}) and node.base.func is not fn.absolute:
             exponent = facts.value(node.exp)
             if exponent.imag == 0 and exponent > 0 and not facts.decide_whole(node.exp):
@@ -87,7 +90,7 @@ def powers_brought_in(residuals: list[sp.Expr], rows: Set[sp.Symbol], facts: Fac
     whole = sp.Tuple(*residuals)
     if whole.has(Sampled):
         powers.append(sp.S.One)
-    if whole.atoms(Supplied) - whole.atoms(Sampled):
+    if nodes_of(whole, Supplied) - nodes_of(whole, Sampled):
         powers.append(sp.S.Half)  # a Python function may hide a root, and a square root is the likeliest
     indices = [call.args[0] for call, record in calls_in(whole) if record.power_at_zero]
     powers += [index for index in indices if not depends_on(index, {T, *rows})]

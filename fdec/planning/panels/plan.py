@@ -11,6 +11,7 @@ from fdec.model.nodes import TINY, At, PointValue
 from fdec.model.operators import Fading, Volterra
 from fdec.model.operators.ringing import Ringing
 from fdec.model.terms import depends_on, derivative
+from fdec.model.walks import in_fixed_order, nodes_of, symbols_in
 from fdec.planning.panels import hints
 from fdec.planning.panels.first_kind import second_kind
 from fdec.planning.panels.integrate import integrated
@@ -183,7 +184,7 @@ def _lowered(form: NormalForm, normaliser: Normaliser) -> _Lowered:
     facts, start = normaliser.facts, form.start
     expander = Expander(facts, start.series)
     equations, constants, lowest_powers = _integrable_equations(form, normaliser, expander)
-    points = sorted({at for each in start.conditions for at in each.expression.atoms(At)}, key=sp.default_sort_key)
+    points = in_fixed_order({at for each in start.conditions for at in nodes_of(each.expression, At)})
     roots = set() if form.is_linear or start.conditions else roots_of_zero(form.equations, expander)
     if roots and not decide_real(form.model, facts):
         roots = set()
@@ -232,7 +233,7 @@ def _jacobian(residuals: list[sp.Expr], number: Mapping[sp.Symbol, int]) -> Jaco
     return {
         (equation, number[symbol]): derivative(residual, symbol)
         for equation, residual in enumerate(residuals)
-        for symbol in sorted(residual.free_symbols & number.keys(), key=number.__getitem__)
+        for symbol in sorted(symbols_in(residual) & number.keys(), key=number.__getitem__)
     }
 
 

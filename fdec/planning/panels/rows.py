@@ -21,6 +21,7 @@ from fdec.model.operators.nonsingular import Relaxing
 from fdec.model.operators.power_law import power_rule
 from fdec.model.operators.tempered import TemperedDerivative
 from fdec.model.terms import derivative, from_powers, multiplied_out
+from fdec.model.walks import in_fixed_order, nodes_of
 from fdec.planning.panels import named_rows
 from fdec.planning.panels.leibniz import as_product, differentiated, split_product
 from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term
@@ -122,9 +123,7 @@ class VolterraSystem:
         self._lowered: dict[sp.Expr, sp.Expr] = {}
         self._derivatives: dict[sp.Expr, list[Derivative]] = {}  # by operand
         for expression in expressions:
-            nodes = sorted(
-                expression.atoms(PowerLawDerivative, TemperedDerivative), key=sp.default_sort_key
-            )  # ties fall the same each run
+            nodes = in_fixed_order(nodes_of(expression, PowerLawDerivative, TemperedDerivative))
             for node in sorted(nodes, key=lambda node: -self.facts.value(node.order)):
                 self._derivatives.setdefault(node.operand, []).append(node)
         self._products: dict[sp.Expr, tuple[sp.Expr, sp.Symbol]] = {}
@@ -137,9 +136,9 @@ class VolterraSystem:
 
     def lower(self, node: sp.Expr) -> sp.Expr:
         """The expression in terms of rows."""
-        if node not in self._lowered:
-            self._lowered[node] = self._lower(node)
-        return self._lowered[node]
+        if (lowered := self._lowered.get(node)) is None:
+            lowered = self._lowered[node] = self._lower(node)
+        return lowered
 
     def row_for(self, expression: sp.Expr) -> sp.Symbol:
         """A single row that equals the expression."""

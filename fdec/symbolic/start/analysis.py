@@ -10,8 +10,9 @@ from fdec.model.functions import conj
 from fdec.model.nodes import TINY, At, FreeConstant, free_constants
 from fdec.model.problem import Relation
 from fdec.model.terms import derivative
+from fdec.model.walks import in_fixed_order, nodes_of
 from fdec.symbolic.facts import Facts
-from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term
+from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term, multiplied
 from fdec.symbolic.start.diagnosis import (
     Diagnosis,
     UnmetCondition,
@@ -68,7 +69,7 @@ def analyse_start(
     freedoms = [_Freedom(FreeConstant.numbered(index), *place) for index, place in enumerate(places)]
     bounded = [freedom for freedom in freedoms if not facts.decide_less(freedom.power, ZERO)]
     # A finite value at the start rules the unbounded power out.
-    settled = {point.args[0] for c in conditions for point in c.expression.atoms(At) if point.args[1] == 0}
+    settled = {point.args[0] for c in conditions for point in nodes_of(c.expression, At) if point.args[1] == 0}
     wider = [freedom for freedom in freedoms if freedom in bounded or freedom.principal.unknown not in settled]
     diagnosis = Diagnosis(principals, facts, *ends, has_psi)
     try:
@@ -96,7 +97,7 @@ class _Analysis:
         self.explicit = {
             principal.unknown: facts.decide_greatest([-ONE, *principal.free_powers]) for principal in principals
         }
-        points = [point for condition in conditions for point in condition.expression.atoms(At)]
+        points = [point for condition in conditions for point in nodes_of(condition.expression, At)]
         for principal in principals:
             self._deepen(self.explicit, principal.equation.expression, -ONE)
         for point in points:
@@ -166,7 +167,7 @@ class _Analysis:
     def _impose(self, condition: Relation, series: Mapping[sp.Symbol, Series]) -> sp.Expr | None:
         """Uses what the condition says of the start. Returns what is left of it for the solver, if anything."""
         facts, fixed, limits = self.facts, len(self.values), {}
-        points = sorted(condition.expression.atoms(At), key=sp.default_sort_key)
+        points = in_fixed_order(nodes_of(condition.expression, At))
         for point in points:
             expander, is_at_start = Expander(facts, series), point.args[1] == 0
             expansion = expander.expand(point.args[0], TINY if is_at_start else ZERO)
@@ -184,7 +185,7 @@ class _Analysis:
         if not self._settle(terms):
             if free_constants(sp.Add(*terms).xreplace(self.values)):
                 return sp.Add(*terms)
-            if any(node.has(At) for node in condition.expression.atoms(conj)):
+            if any(node.has(At) for node in nodes_of(condition.expression, conj)):
                 raise mixes_conjugates(condition)
             values = [limit.xreplace(self.values) for limit in limits.values()]
             raise self.diagnosis.contradicted(condition, values, bool(self.decisive - {condition}))
@@ -199,7 +200,7 @@ class _Analysis:
         for constant in reversed(free_constants(total)):
             slope = derivative(total, constant)
             if not free_constants(slope) and not self.facts.decide_zero(slope):
-                self._fix(constant, sp.expand_mul(-total.xreplace({constant: ZERO}) / slope, deep=False))
+                self._fix(constant, multiplied(-total.xreplace({constant: ZERO}) / slope))
                 return True
         return self.facts.decide_zero(*terms)
 

@@ -10,7 +10,7 @@ from fdec.model.operators import Operator
 from fdec.model.problem import Relation
 from fdec.model.terms import derivative
 from fdec.symbolic.facts import Facts
-from fdec.symbolic.series import MOST_TERMS, ZERO, Expander, Series, Term
+from fdec.symbolic.series import MOST_TERMS, ZERO, Expander, Series, Term, multiplied
 from fdec.symbolic.start.principal import PrincipalTerm
 
 _TRIAL = FreeConstant.numbered(9999)  # the coefficient of a trial term; no problem has this many constants of its own
@@ -132,7 +132,7 @@ class _Iteration:
         elif not slope.has(_TRIAL) and not facts.decide_zero(slope):
             self._set(
                 unknown,
-                self.expander.collect([*before.terms, (power, sp.expand_mul(-size / slope, deep=False))], before.rest),
+                self.expander.collect([*before.terms, (power, multiplied(-size / slope))], before.rest),
             )
         return True
 

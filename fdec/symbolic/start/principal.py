@@ -97,6 +97,8 @@ def _paired(orders: list[dict[sp.Symbol, sp.Expr]], unknowns: Sequence[sp.Symbol
 
 def _lead_of(known: Expander, unknowns: Set[sp.Symbol], coefficient: sp.Expr) -> sp.Expr:
     """The power of t with which a coefficient starts. Unknowns in it are taken not to vanish."""
+    if coefficient.is_Number:
+        return ZERO
     known_part = sp.Mul(*(factor for factor in sp.Mul.make_args(coefficient) if not depends_on(factor, unknowns)))
     if known.is_constant(known_part):
         return ZERO

@@ -51,10 +51,10 @@ def missed_feature(scan: DataScan, panel: Panel, frame: Frame, t: Array, toleran
 def hidden_jump(frame: Frame, values: Array, previous: Array) -> Array:
     """The error in each row if its density jumps between the panel's left end and first node, where no node sees."""
     layout, rule = frame.layout, frame.integrator.rule
-    densities, before = values[: layout.densities], previous[: layout.densities]
-    unresolved = sum(abs(rows @ rule.to_chebyshev[:, -TAIL:]).max(axis=1) for rows in (densities, before))
+    densities, before = values[..., : layout.densities, :], previous[..., : layout.densities, :]
+    unresolved = sum(abs(rows @ rule.to_chebyshev[:, -TAIL:]).max(axis=-1) for rows in (densities, before))
     jump = np.maximum(abs(densities @ rule.left_end - before @ rule.right_end) - 30 * unresolved, 0)
-    return jump[layout.density_of_row] * frame.steps[0] ** layout.total_order
+    return jump[..., layout.density_of_row] * frame.steps[0] ** layout.total_order
 
 
 def missed_layer(collocation: Collocation, panel: Panel, values: Array, previous: Array | None) -> float | None:

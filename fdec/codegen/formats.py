@@ -3,9 +3,9 @@
 The module is scanned for its imports and calls. To parse it would add a tenth to the time of a small compile.
 """
 
+import math
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from fdec.runtime.generated import FORMAT
 
@@ -49,30 +49,22 @@ FORMAT_1: dict[str, str | None] = {
         "radicands triggers starts conditions guess"
     ),
 }
-_KINDS_OF_FORMAT_1 = ("'rl'", "'caputo'")
+_KINDS_OF_FORMAT_1 = ("kind=rl'", "kind=caputo'")
+_Call = tuple[list[str] | None, float]  # the keywords that it takes, and the most commas between its arguments
+_CALLS: dict[str, _Call] = {
+    name: ([], math.inf) if arguments is None else (arguments.split(), len(arguments.split()) - 1)
+    for name, arguments in FORMAT_1.items()
+}
+_ANY_ARGUMENTS: _Call = (None, math.inf)
 
 _IMPORT = re.compile(r"^from (\S+) import (.+)", re.MULTILINE)
-# Splitting by this drops them all, but for the names of the kinds of derivative above.
+# Splitting by this drops them all, but for the names of the kinds of derivative above, which keep their last quote.
 _COMMENT_OR_STRING = re.compile(
-    r"""('rl'|'caputo')|#[^\n]*|"{3}.*?"{3}|'(?:[^'\\]++|\\.)*'|"(?:[^"\\]++|\\.)*["]""", re.DOTALL
+    r"""#[^\n]*|'(?:(rl'|caputo')|(?:[^'\\]++|\\.)*')|"(?:"".*?"{3}|(?:[^"\\]++|\\.)*")""", re.DOTALL
 )
 # A name matters only with a dot, a bracket or an equals sign after it. A keyword with a string after it is one
 # token, and so are the parameters of a lambda, and a closing bracket with a comma before it.
-_TOKEN = re.compile(r"[][(){}]|,(?:\s*[])}])?|\b(?:lambda\b[^:]*:|\w++(?:\(|=(?!=)(?:'\w+')?|\.[\w.]+\(?))")
-
-
-@dataclass
-class _Bracket:
-    """An open bracket. If it calls the runtime, format 1 takes these `keywords`, and so many more arguments."""
-
-    keywords: list[str] | None = None
-    room: float = float("inf")
-
-    def takes(self, token: str) -> bool:
-        keyword, _, value = token.partition("=")
-        return self.keywords is None or (
-            keyword in self.keywords and (keyword != "kind" or value in _KINDS_OF_FORMAT_1)
-        )
+_TOKEN = re.compile(r"[][(){}]|,(?:\s*[])}])?|\b(?:lambda\b[^:]*:|\w++(?:\(|=(?!=)(?:\w+')?|\.[\w.]+\(?))")
 
 
 def format_of(source: str) -> int:
@@ -88,26 +80,31 @@ def format_of(source: str) -> int:
 
 def _calls_fit(tokens: list[str], imported: Mapping[str, str]) -> bool:
     """Whether format 1 has each name that is taken from an imported one, and takes all that is passed to it."""
-    brackets = [_Bracket()]
+    # Of the innermost bracket: the keywords that it takes, if it calls the runtime, and how many more commas.
+    keywords, room = _ANY_ARGUMENTS
+    enclosing: list[_Call] = []
     for token in tokens:
-        if token == ",":
-            brackets[-1].room -= 1
-        elif token[-1] in ")]}":
-            if brackets.pop().room < 0:
+        last = token[-1]
+        if last == ",":
+            room -= 1
+        elif last in ")]}":
+            if room < 0:
                 return False
-        elif "=" in token and token[-1] != ":":
-            if not brackets[-1].takes(token):
+            keywords, room = enclosing.pop()
+        elif last in "='":
+            if keywords is not None and not _is_among(token, keywords):
                 return False
         else:
             first, dot, rest = token.removesuffix("(").partition(".")
             name = imported[first] + dot + rest if first in imported else None
             if name is not None and name not in FORMAT_1:
                 return False
-            if token[-1] in "([{":
-                brackets.append(_Bracket() if name is None else _call_of(name))
+            if last in "([{":
+                enclosing.append((keywords, room))
+                keywords, room = _ANY_ARGUMENTS if name is None else _CALLS[name]
     return True
 
 
-def _call_of(name: str) -> _Bracket:
-    arguments = FORMAT_1[name]
-    return _Bracket([]) if arguments is None else _Bracket(arguments.split(), room=len(arguments.split()) - 1)
+def _is_among(token: str, keywords: list[str]) -> bool:
+    keyword = token.partition("=")[0]
+    return keyword in keywords and (keyword != "kind" or token in _KINDS_OF_FORMAT_1)

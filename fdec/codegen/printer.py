@@ -5,7 +5,7 @@ import keyword
 import math
 import re
 from collections.abc import Iterable, Mapping, Set
-from fractions import Fraction
+from decimal import Decimal
 from typing import Self, TypeVar
 
 import sympy as sp
@@ -35,7 +35,7 @@ _RESERVED = {
 }  # fmt: skip
 # A decimal or a fraction that Python reads as the text does, and that is short enough to convert at once.
 _NUMERAL = re.compile(
-    r"(?<![\w.])([1-9]\d{0,5}/[1-9]\d{0,5}|\d{0,17}\.?\d{1,17}(?:[eE][-+]?\d{1,2})?)(?![\d.])", re.ASCII
+    r"(?=[\d.])(?<![\w.])([1-9]\d{0,5}/[1-9]\d{0,5}|\d{0,17}\.?\d{1,17}(?:[eE][-+]?\d{1,2})?)(?![\d.])", re.ASCII
 )
 
 
@@ -66,7 +66,8 @@ def local_names(wishes: Mapping[Key, str], taken: Iterable[str]) -> dict[Key, st
 
 
 def _identifier(name: str) -> str:
-    name = re.sub(r"[^A-Za-z0-9_]", "_", name)
+    if not (name.isascii() and name.isidentifier()):
+        name = re.sub(r"[^A-Za-z0-9_]", "_", name)
     return name if name[0].isalpha() else "p" + name
 
 
@@ -74,8 +75,10 @@ def numerals_in(text: str) -> dict[sp.Expr, str]:
     """How the text first writes each number that is not whole, so that 0.5 can be printed as 0.5, and 1/2 as 1/2."""
     numerals: dict[sp.Expr, str] = {}
     for numeral in dict.fromkeys(_NUMERAL.findall(text)):
-        if not numeral.isdigit() and (value := Fraction(numeral)).denominator != 1:
-            numerals.setdefault(sp.Rational(value.numerator, value.denominator), numeral)
+        above, _, below = numeral.partition("/")
+        ratio = (int(above), int(below)) if below else Decimal(numeral).as_integer_ratio()
+        if ratio[0] % ratio[1]:
+            numerals.setdefault(sp.Rational(*ratio), numeral)
     return numerals
 
 

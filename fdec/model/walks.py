@@ -21,9 +21,10 @@ def nodes_in(expression: sp.Basic) -> tuple[sp.Expr, ...]:
     return tuple(found)
 
 
-def nodes_of(expression: sp.Basic, *kinds: type) -> set[sp.Expr]:
+@lru_cache(KEPT)
+def nodes_of(expression: sp.Basic, *kinds: type) -> frozenset[sp.Expr]:
     """Its subexpressions of these classes, as sympy's `atoms` gives them."""
-    return {node for node in nodes_in(expression) if isinstance(node, kinds)}
+    return frozenset([node for node in nodes_in(expression) if isinstance(node, kinds)])
 
 
 @lru_cache(KEPT)

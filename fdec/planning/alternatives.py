@@ -66,7 +66,7 @@ def first_interpretation(model: Model, values: Values) -> Interpretation:
 
 def _bare_orders(model: Model) -> set[sp.Expr]:
     """The orders of the bare D's whose kind may matter."""
-    kinds = (Bare, sided(Bare, "left"), sided(Bare, "right"))
+    kinds: tuple[type, ...] = (Bare, sided(Bare, "left"), sided(Bare, "right"))
     nodes = [node for each in (*model.equations, *model.conditions) for node in nodes_of(each.expression, *kinds)]
     return {node.order for node in nodes if not (node.order.is_Number and (node.order.is_Integer or node.order < 0))}
 

@@ -73,7 +73,7 @@ def read_answers(
 
 
 def _unknown_of(reader: Reader, answer: Answer, unknowns: Collection[str], setting: str) -> str:
-    example = f"Write it as in {setting}: {next(iter(unknowns))} = 1 - {reader.scope.variable}."
+    example = f"Write it as in {setting}: {next(iter(unknowns))} = 1 - {reader.scope.variable.name}."
     if answer.unknown is None:
         if len(unknowns) > 1:
             raise reader.source.error(answer.value.at, f"{setting}: must say which unknown it is for.", example)

@@ -75,6 +75,8 @@ class ExpressionReader(Reader):
 
     def factors(self, product: Product) -> list[sp.Expr]:
         cursor, values = Cursor(product.factors), []
+        if len(product.factors) == 1:
+            return [self.factor(cursor.take(), cursor)]
         heads: list[Factor] = []
         while cursor.peek():
             previous, factor = cursor.peek(-1), cursor.take()
@@ -88,7 +90,8 @@ class ExpressionReader(Reader):
         return values
 
     def _product(self, product: Product) -> sp.Expr:
-        value = self.algebra.multiply(self.factors(product), product.factors[0].at)
+        factors = self.factors(product)
+        value = factors[0] if len(factors) == 1 else self.algebra.multiply(factors, product.factors[0].at)
         return -value if product.negative else value
 
     def _head(self, factor: Factor, cursor: Cursor, is_operand: bool) -> Head:

@@ -103,7 +103,7 @@ class Facts:
 
     def value(self, expression: sp.Expr) -> Any:
         """The expression in floating point, at the present parameters."""
-        if expression.is_Rational and abs(expression.p) < 2**53:
+        if expression.is_Rational and -(2**53) < expression.p < 2**53:
             return expression.p / expression.q
         if (known := self._known.get(expression)) is None:
             value = evaluate(expression, self.values)
@@ -115,6 +115,8 @@ class Facts:
 
     def compare(self, first: sp.Expr, second: sp.Expr) -> int:
         """The sign of first - second, to rounding, for exponents and orders."""
+        if first is second:
+            return 0
         a, b = self.value(first), self.value(second)
         return 0 if a == b or abs(a - b) <= SLACK * max(1, abs(a), abs(b)) else 1 if a > b else -1
 
@@ -129,11 +131,9 @@ class Facts:
 
     def decide_equal(self, first: sp.Expr, second: sp.Expr) -> bool:
         """Whether two exponents are equal. Only a yes is guarded: to keep equal things apart is never wrong."""
-        if first is second:
-            return True
         if self.compare(first, second):
             return False
-        if first != second:
+        if first is not second and first != second:
             self._record(first - second, "==")
         return True
 

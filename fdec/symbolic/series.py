@@ -88,14 +88,14 @@ class Expander:
 
     def collect(self, terms: Sequence[Term], *rests: sp.Expr) -> Series:
         """The series of a sum of terms and of remainders O(t^rest). The terms that a remainder hides are dropped."""
-        rest = self.facts.symbolic_min(rests)
+        rest = rests[0] if len(rests) == 1 and rests[0].is_Atom else self.facts.symbolic_min(rests)
         return Series(self.combined(terms, below=rest) if terms else (), rest)
 
-    def combined(self, terms: Iterable[Term], below: sp.Expr | None = None) -> tuple[Term, ...]:
+    def combined(self, terms: Sequence[Term], below: sp.Expr | None = None) -> tuple[Term, ...]:
         """The terms, lowest first, with like powers added up. With `below`, only those under that exponent."""
         facts = self.facts
         groups: list[tuple[sp.Expr, list[sp.Expr]]] = []
-        for exponent, coefficient in sorted(terms, key=lambda term: facts.value(term[0])):
+        for exponent, coefficient in sorted(terms, key=lambda term: facts.value(term[0])) if len(terms) > 1 else terms:
             if below is not None and not facts.decide_less(exponent, below):
                 continue
             if groups and facts.decide_equal(exponent, groups[-1][0]):

@@ -24,12 +24,14 @@ class DecimalComma(Exception):
 
 
 def _number_value(text: str, at: int) -> Fraction:
+    if text.isdigit() and len(text) < min(MAX_DIGITS, _DECIMAL_EXPONENTS.stop):
+        return Fraction(int(text))
     mantissa, _, exponent = text.lower().partition("e")
     if len(mantissa) > MAX_DIGITS:
         raise Malformed(at, "This number is too large to read.", f"Keep to the limit of {MAX_DIGITS} digits.")
     if len(exponent.lstrip("+-0")) > 4 or (Decimal(text) and Decimal(text).adjusted() not in _DECIMAL_EXPONENTS):
         raise Malformed(at, "This number is too large or too small for floating point.", "Rescale the problem.")
-    return Fraction(int(text)) if text.isdigit() else Fraction(Decimal(text))
+    return Fraction(Decimal(text))
 
 
 def _is_negative(signs: list[Token]) -> bool:
@@ -84,10 +86,12 @@ class TreeBuilder(Transformer):
         return _is_negative(signs)
 
     def product(self, children: list[Any]) -> tree.Product:
+        if len(children) == 1:
+            return tree.Product((children[0],))
         factors, joint = [], None
         for child in children:
             if isinstance(child, tree.Factor):
-                factors.append(replace(child, joint=joint[0], negative=joint[1]) if joint else child)
+                factors.append(child.joined(*joint) if joint else child)
             joint = child if isinstance(child, tuple) else None
         return tree.Product(tuple(factors))
 
@@ -95,9 +99,9 @@ class TreeBuilder(Transformer):
         return str(marks[0]), _is_negative(marks)
 
     def factor(self, children: list[Any]) -> tree.Factor:
+        if len(children) == 1:
+            return tree.Factor(*children[0])
         (atom, spaced), *marks = children
-        if not marks:
-            return tree.Factor(atom, spaced)
         exponent = marks.pop() if isinstance(marks[-1], tree.Factor) else None
         if exponent and _is_negative(marks):
             exponent = replace(exponent, negative=True)

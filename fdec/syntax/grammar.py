@@ -33,7 +33,7 @@ def terminal_pattern(name: str) -> str:
 @cache
 def terminal_of(mark: str) -> str | None:
     """The grammar's name for a punctuation mark, if it has one."""
-    return next((t.name for t in lalr_parser().terminals if t.name != "NAME" and _matches(t.name, mark)), None)
+    return next((str(t.name) for t in lalr_parser().terminals if t.name != "NAME" and _matches(t.name, mark)), None)
 
 
 def _matches(terminal: str, mark: str) -> bool:

@@ -1,7 +1,7 @@
 """Text to tree: the respelt pieces go to Lark, and what it refuses gets a message."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from lark import Token, UnexpectedToken
 
@@ -41,7 +41,7 @@ def parse(text: str, supplied: Collection[str] = ()) -> Program:
     parser = lalr_parser().parse_interactive("")
     try:
         for pieces, end in respell(source, supplied):
-            statement = [*_flatten(pieces), end]
+            statement = [*_flattened(pieces), end]
             for index, piece in enumerate(statement):
                 try:
                     parser.feed_token(_token(piece))
@@ -54,12 +54,13 @@ def parse(text: str, supplied: Collection[str] = ()) -> Program:
         raise source.decimal_comma(*fault.args) from None
 
 
-def _flatten(pieces: Sequence[Piece]) -> Iterator[Piece]:
+def _flattened(pieces: Sequence[Piece]) -> list[Piece]:
+    flat = []
     for piece in pieces:
-        yield piece
+        flat.append(piece)
         if piece.kind in BRACKETS:
-            yield from _flatten(piece.inner)
-            yield Piece(")", ")", piece.end - 1, piece.end)
+            flat += [*_flattened(piece.inner), Piece(")", ")", piece.end - 1, piece.end)]
+    return flat
 
 
 def _token(piece: Piece) -> Token:
@@ -70,8 +71,8 @@ def _token(piece: Piece) -> Token:
 
 
 def _unexpected(statement: list[Piece], index: int, source: Source) -> FdecError:
+    """The error for the piece at this index, which the grammar does not take there."""
     piece, before = statement[index], peek(statement[:index], -1)
-    marks = {earlier.kind for earlier in statement[:index]}
     at = piece.end if piece.kind == "END" else piece.at
     if statement[0].text == "method" and before.kind in ("=", ":"):
         return source.error(statement[0].at, "The text does not choose the method.", option_advice("method"))
@@ -79,23 +80,36 @@ def _unexpected(statement: list[Piece], index: int, source: Source) -> FdecError
         return source.error(at, "A number, a name or a bracket is missing here.", "Complete the expression.")
     if before.kind == "in":
         return source.error(at, "An interval needs brackets around its ends.", "Write it as in t in [0, 10].")
-    if piece.kind in COMPARISONS and any(each.kind in BRACKETS and each.end > at for each in statement[:index]):
+    if piece.kind == "END":
+        return source.error(piece.at, *_no_equals_sign(piece.text))
+    return source.error(at, *_misplaced(piece, statement[:index]))
+
+
+def _no_equals_sign(statement: str) -> tuple[str, str]:
+    """The cause and the remedy, for a statement that ends before it has said anything."""
+    if re.search(r"\s~\s", statement):
+        return "This statement has no = sign, and ~ is only a space.", "Write = for ~."
+    remedy = "Write an equation, a condition, a definition, an interval or a setting. "
+    return (
+        "This statement has no = sign.",
+        remedy + "To continue a line, end it with an operator. Start a comment with #.",
+    )
+
+
+def _misplaced(piece: Piece, earlier: list[Piece]) -> tuple[str, str]:
+    """The cause and the remedy, for a mark that cannot follow the `earlier` pieces of its statement."""
+    marks = {each.kind for each in earlier}
+    if piece.kind in COMPARISONS and any(each.kind in BRACKETS and each.end > piece.at for each in earlier):
         remedy = "Give it brackets of its own, as in (t < 1) or (1 <= t < 2). Equality cannot be tested."
-        return source.error(at, "This comparison cannot be read here.", remedy)
+        return "This comparison cannot be read here.", remedy
     if piece.kind in COMPARISONS or (marks & COMPARISONS and piece.kind in RELATIONS):
         remedy = "Write it as in 0 <= t <= 10, after a comma. For a switch, put it in brackets: (t < 1)."
-        return source.error(at, "An inequality is a statement of its own, with at most two signs.", remedy)
-    if piece.kind == "END" and re.search(r"\s~\s", piece.text):
-        return source.error(piece.at, "This statement has no = sign, and ~ is only a space.", "Write = for ~.")
-    if piece.kind == "END":
-        remedy = "Write an equation, a condition, a definition, an interval or a setting. "
-        remedy += "To continue a line, end it with an operator. Start a comment with #."
-        return source.error(piece.at, "This statement has no = sign.", remedy)
+        return "An inequality is a statement of its own, with at most two signs.", remedy
     if piece.kind in RELATIONS and marks & RELATIONS or piece.kind == ";":
         remedy = "Close the brackets before it, and end each statement with ; or a new line."
-        return source.error(at, f"This {piece.kind} is out of place.", remedy)
+        return f"This {piece.kind} is out of place.", remedy
     if piece.kind == ":":
-        return source.error(at, "A colon belongs only after the name of a setting.", "Write / to divide.")
-    if piece.kind == "=" and before.kind != "NOTHING":
-        return source.error(at, "This = stands inside brackets.", "Close them before it. Arguments take no keywords.")
-    return source.error(at, f"This {piece.text} is out of place.", "Remove it, or add what is missing before it.")
+        return "A colon belongs only after the name of a setting.", "Write / to divide."
+    if piece.kind == "=" and earlier:
+        return "This = stands inside brackets.", "Close them before it. Arguments take no keywords."
+    return f"This {piece.text} is out of place.", "Remove it, or add what is missing before it."

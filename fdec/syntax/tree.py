@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TypeVar, dataclass_transform
 
 from fdec.syntax.source import Source
 
@@ -10,21 +11,29 @@ RESERVED = "\\"
 NABLA = RESERVED + "nabla"
 POSTFIX = RESERVED + "by "  # and then the subscript of (k u_x)_x
 
+Node = TypeVar("Node")
 
-@dataclass(frozen=True, slots=True)
+
+@dataclass_transform(frozen_default=True)
+def _node(kind: type[Node]) -> type[Node]:
+    """A record that never changes. mypy sees to that, since a frozen dataclass takes three times as long to make."""
+    return dataclass(slots=True, unsafe_hash=True)(kind)
+
+
+@_node
 class Number:
     value: Fraction
     at: int
     exponent_letter: str = ""  # the E of 2E-3, which with a sign after it may also be a name
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Name:
     text: str
     at: int
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Group:
     """Brackets and the items between their commas. Braces only group: y{k} is never a value of y."""
 
@@ -35,7 +44,7 @@ class Group:
     tight_commas: tuple[int, ...] = ()  # those between two digits, which may be decimal commas
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class WrittenOperator:
     """An operator that cannot be a user's name. Its order is the exponent of its factor."""
 
@@ -49,7 +58,7 @@ class WrittenOperator:
 Atom = Number | Name | Group | WrittenOperator
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Factor:
     atom: Atom
     spaced: bool  # white space stands before it
@@ -82,14 +91,18 @@ class Factor:
         """The atom that is written last: the top of the tower of exponents."""
         return self.exponent.last_atom if self.exponent else self.atom
 
+    def joined(self, joint: str, negative: bool) -> "Factor":
+        """The same factor after * or /."""
+        return Factor(self.atom, self.spaced, self.primes, self.factorial, self.exponent, joint, negative)
 
-@dataclass(frozen=True, slots=True)
+
+@_node
 class Product:
     factors: tuple[Factor, ...]
     negative: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Sum:
     terms: tuple[Product, ...]
 
@@ -115,14 +128,14 @@ class Sum:
         return atom.text if isinstance(atom, Name) else None
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Equality:
     """An equation, a condition or a definition. A chain such as u(0) = u'(0) = 0 has more than two sides."""
 
     sides: tuple[Sum, ...]
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Interval:
     variable: Sum
     start: Sum
@@ -130,7 +143,7 @@ class Interval:
     is_strict: tuple[bool, bool] = (False, False)  # whether each end is written with < or >
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Bound:
     """`low <= high`, or `low < high` if it is strict, whichever way round it was written."""
 
@@ -139,13 +152,13 @@ class Bound:
     is_strict: bool = False
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Setting:
     key: str
     value: Equality | Sum
 
 
-@dataclass(frozen=True, slots=True)
+@_node
 class Statement:
     body: Equality | Interval | Bound | Setting
     text: str

@@ -117,11 +117,11 @@ class Operator(sp.Function):
 
     @property
     def order(self) -> sp.Expr:
-        return self.args[0]
+        return self._args[0]
 
     @property
     def operand(self) -> sp.Expr:
-        return self.args[-1]
+        return self._args[-1]
 
     @property
     def is_ordinary(self) -> bool:

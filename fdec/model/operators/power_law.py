@@ -3,6 +3,7 @@
 These are the core operators. Both methods take them, and other operators are rewritten into them where they can be.
 """
 
+import math
 from collections.abc import Iterable
 
 import sympy as sp
@@ -17,20 +18,22 @@ def power_rule(facts: Decisions, terms: Iterable[Term], order: sp.Expr) -> list[
     """D^a t^p = gamma(p + 1) / gamma(p + 1 - a) t^(p - a), on each term. A negative order integrates."""
     result = []
     for exponent, coefficient in terms:
-        if order.is_Integer and order >= 0:
-            factor = sp.Mul(*(exponent - k for k in range(order)))
-        elif facts.value(exponent + 1 - order) < 0.5 and facts.decide_whole(exponent + 1 - order):
-            continue  # a pole of the gamma function below
+        if order.is_Integer and order.p >= 0:
+            factor = sp.Mul(*(exponent - k for k in range(order.p)))
         else:
-            factor = _gamma(exponent + 1) / _gamma(exponent + 1 - order)
+            above = exponent + 1
+            below = above - order
+            if facts.value(below) < 0.5 and facts.decide_whole(below):
+                continue  # a pole of the gamma function below
+            factor = _gamma(above) / _gamma(below)
         if factor != 0:
             result.append((exponent - order, coefficient * factor))
     return result
 
 
 def _gamma(argument: sp.Expr) -> sp.Expr:
-    is_small = argument.is_Integer and 0 < argument < LARGEST_FACTORIAL
-    return sp.factorial(argument - 1) if is_small else fn.gamma(argument)
+    is_small = argument.is_Integer and 0 < argument.p < LARGEST_FACTORIAL
+    return sp.Integer(math.factorial(argument.p - 1)) if is_small else fn.gamma(argument)
 
 
 class PowerLaw(Operator):
@@ -85,7 +88,7 @@ class PowerLawDerivative(PowerLaw):
 
     @property
     def is_ordinary(self) -> bool:
-        return bool(self.order.is_Integer and self.order > 0)
+        return bool(self.order.is_Integer and self.order.p > 0)
 
     def to_rows(self, rows: RowBuilder) -> sp.Expr:
         return rows.derivative(self)

@@ -71,9 +71,13 @@ class _Iteration:
         self.obstructions: list[Obstruction] = []
         self.caps: dict[sp.Symbol, sp.Expr] = {}  # no power from here on is looked at
         self.series: dict[sp.Symbol, Series] = {}
+        # How far a power in the unknown lies above its effect in the residual, and how deep that is expanded.
+        self._shifts: dict[sp.Symbol, tuple[sp.Expr, sp.Expr]] = {}
         for principal in principals:
             unknown, usual = principal.unknown, facts.decide_greatest([principal.order, ZERO])
             self.caps[unknown] = usual if facts.decide_less(depths[unknown], usual) else depths[unknown] + 1
+            shift = principal.order - principal.coefficient_power
+            self._shifts[unknown] = shift, self.caps[unknown] - shift
             self.series[unknown] = Series(tuple(term for term in free[unknown] if term[1] != 0), self.caps[unknown])
         self._tried: dict[sp.Symbol, list[sp.Expr]] = {unknown: [] for unknown in self.series}
         self._barred: dict[sp.Symbol, list[sp.Expr]] = {unknown: [] for unknown in self.series}  # they cancel nothing
@@ -89,8 +93,8 @@ class _Iteration:
 
     def _residual(self, principal: PrincipalTerm, expander: Expander) -> Series:
         """The equation's residual, with each power given as that of the term in the unknown that would cancel it."""
-        shift = principal.order - principal.coefficient_power
-        residual = expander.expand(principal.equation.expression, self.caps[principal.unknown] - shift)
+        shift, depth = self._shifts[principal.unknown]
+        residual = expander.expand(principal.equation.expression, depth)
         barred = self._barred[principal.unknown]
         terms = [(p + shift, c) for p, c in residual.terms if not self._among(p + shift, barred)]
         return Series(tuple(terms), residual.rest + shift)

@@ -38,7 +38,7 @@ Statements = Sequence[Sequence[Piece]]
 
 def with_loads(statements: list[list[Piece]], source: Source, supplied: Collection[str]) -> list[list[Piece]]:
     """The statements with these words as reserved names, and with comparisons as calls."""
-    nested = [inner for pieces in statements for piece in pieces for inner in all_pieces(piece.inner)]
+    nested = [inner for pieces in statements for piece in pieces if piece.inner for inner in all_pieces(piece.inner)]
     texts = {piece.text for piece in nested} | {piece.text for pieces in statements for piece in pieces}
     if texts.isdisjoint({*WORDS, *_FENCES}) and COMPARISONS.isdisjoint(kinds(nested)):
         return statements

@@ -1,6 +1,6 @@
 """Tokens, nested by their brackets: what the spelling passes work on."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 BRACKETS = ("(", "[", "{")
@@ -37,19 +37,24 @@ NOTHING = Piece("NOTHING", "", 0, 0)
 
 
 def peek(pieces: Sequence[Piece], index: int = 0) -> Piece:
-    return pieces[index] if -len(pieces) <= index < len(pieces) else NOTHING
+    try:
+        return pieces[index]
+    except IndexError:
+        return NOTHING
 
 
 def kinds(pieces: Iterable[Piece]) -> list[str]:
     return [piece.kind for piece in pieces]
 
 
-def all_pieces(pieces: Iterable[Piece]) -> Iterator[Piece]:
+def all_pieces(pieces: Iterable[Piece]) -> list[Piece]:
     """Every piece at any depth, each bracket before what it holds."""
+    found = []
     for piece in pieces:
-        yield piece
+        found.append(piece)
         if piece.inner:
-            yield from all_pieces(piece.inner)
+            found += all_pieces(piece.inner)
+    return found
 
 
 def split_at(pieces: Iterable[Piece], kind: str) -> list[list[Piece]]:

@@ -50,6 +50,11 @@ def _ends_in_underscore(level: Sequence[Piece], index: int) -> bool:
     return after.kind in ("=", "/", "^", "'") or (after.kind == "*" and operand.kind in ("NAME", "NUMBER", "("))
 
 
+def marks_program_form(word: str) -> bool:
+    """Whether some rule below looks for this word or mark. A text with none such has nothing to be respelt here."""
+    return word in _INTEGRAL_CALLS or word in (".", "@") or _INTEGRAL_WORD.fullmatch(word) is not None
+
+
 def respell_program_forms(pieces: Sequence[Piece], context: TextContext) -> list[Piece]:
     """The pieces, at every depth, after all the rules below."""
     rest = deque(
@@ -94,17 +99,8 @@ def _integral_call(done: list[Piece], rest: deque[Piece], context: TextContext) 
     name, call = rest[0], peek(rest, 1)
     if name.text not in _INTEGRAL_CALLS or context.is_defined(name.text) or call.kind not in ("(", "["):
         return False
-    integrand, *details = split_at(call.inner, ",")
-    if anonymous := _anonymous_function(integrand):
-        integrand, details = anonymous[1], [anonymous[0], *details]
-    elif name.text == "NIntegrate" and len(details) == 1:
-        details = split_at(peek(details[0]).inner, ",")
-    elif len(details) == 2 and kinds(details[1]) == ["["] and name.text == "int":
-        row = details[1][0].inner
-        details[1:] = split_at(row, ",") if "," in kinds(row) else [[piece] for piece in row]
-    elif len(details) != 3 or "'" not in kinds(details[0]):
-        return False
-    if len(details) != 3 or not all([integrand, *details]):
+    arguments = _integral_arguments(name.text, call)
+    if len(arguments) != 4 or not all(arguments):
         return False
     index = peek(rest, 2)
     is_indexed = index.kind == "[" and not index.spaced and name.text in _QUADRATURES
@@ -112,8 +108,24 @@ def _integral_call(done: list[Piece], rest: deque[Piece], context: TextContext) 
         raise context.source.error(index.at, f"This is not the value that {name.text} returns.", "Remove the index.")
     for _ in range(3 if is_indexed else 2):
         rest.popleft()
-    done += integral_call(name, integrand, *details)
+    done += integral_call(name, *arguments)
     return True
+
+
+def _integral_arguments(name: str, call: Piece) -> list[list[Piece]]:
+    """The integrand, the dummy and the limits, if the call has one of those forms. Otherwise nothing."""
+    integrand, *details = split_at(call.inner, ",")
+    if anonymous := _anonymous_function(integrand):
+        dummy, body = anonymous
+        return [body, dummy, *details]
+    if name == "NIntegrate" and len(details) == 1:
+        return [integrand, *split_at(peek(details[0]).inner, ",")]
+    if name == "int" and len(details) == 2 and kinds(details[1]) == ["["]:
+        row = details[1][0].inner
+        limits = split_at(row, ",") if "," in kinds(row) else [[piece] for piece in row]
+        return [integrand, details[0], *limits]
+    has_primed_dummy = len(details) == 3 and "'" in kinds(details[0])
+    return [integrand, *details] if has_primed_dummy else []
 
 
 def _anonymous_function(pieces: list[Piece]) -> tuple[list[Piece], list[Piece]] | None:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from operator import attrgetter
 
 from fdec.errors import FdecError
 from fdec.syntax.limits import MAX_NESTING
@@ -11,7 +12,7 @@ from fdec.syntax.source import Source
 from fdec.syntax.spelling.comparisons import PIECEWISE, with_cases_as_values
 from fdec.syntax.spelling.dialects import respell_statement, without_pattern_test
 from fdec.syntax.spelling.integral_sign import INTEGRAL, integral
-from fdec.syntax.spelling.laplacian import with_laplacians
+from fdec.syntax.spelling.laplacian import DELTA, with_laplacians
 from fdec.syntax.spelling.leibniz import (
     D_COMMANDS,
     DERIVATIVE_COMMANDS,
@@ -30,12 +31,13 @@ from fdec.syntax.spelling.pieces import (
     OPERAND_ENDS,
     RELATIONS,
     Piece,
+    all_pieces,
     kinds,
     peek,
     split_at,
     unbracketed_text,
 )
-from fdec.syntax.spelling.program_forms import respell_program_forms, with_underscored_names
+from fdec.syntax.spelling.program_forms import marks_program_form, respell_program_forms, with_underscored_names
 from fdec.syntax.spelling.scanner import scan, too_deep
 from fdec.syntax.spelling.solver_calls import unwrap
 from fdec.syntax.spelling.statements import split_statements
@@ -53,6 +55,7 @@ from fdec.syntax.spelling.two_variables import with_two_arguments, without_recta
 from fdec.syntax.tree import POSTFIX, RESERVED
 
 _DOTS = {"dot": 1, "ddot": 2, "dddot": 3, "ddddot": 4}
+_NEVER_RESPELT = frozenset({"NUMBER", "=", ",", "+", "-", "*", "/", "'"})
 _ROOTS = {"surd": "sqrt", "cbrt": "cbrt"}
 # One bracket as typed may become two, as \frac{a}{b} does.
 _MAX_DEPTH = 2 * MAX_NESTING
@@ -60,20 +63,30 @@ _MAX_DEPTH = 2 * MAX_NESTING
 
 def respell(source: Source, supplied: Collection[str] = ()) -> list[tuple[list[Piece], Piece]]:
     """Each statement in the grammar's spelling, with an END piece that spans it as it was typed."""
-    typed = unwrap(list(split_statements(with_cases_as_values(scan(source), source), source)), source)
+    pieces = scan(source)
+    words = {piece.text for piece in all_pieces(pieces)}  # a pass is left out if the text has none that it looks for
+    if "\\begin" in "".join(words):
+        pieces = with_cases_as_values(pieces, source)
+    typed = unwrap(list(split_statements(pieces, source)), words, source)
     typed = [part for statement in typed for part in without_pattern_test(statement)]
     typed = [part for statement in typed for part in without_rectangle(statement)]
-    statements = with_underscored_names([respell_statement(pieces, source) for pieces in typed])
-    context = replace(_context(statements, source), supplied=frozenset(map(canonical_name, supplied)))
-    statements = with_two_arguments(statements, context) if len(context.ranged) > 1 else statements
+    statements = [respell_statement(statement, source) for statement in typed]
+    if "_" in words:
+        statements = with_underscored_names(statements)
+    context = _context(statements, source, supplied)
+    if len(context.ranged) > 1:
+        statements = with_two_arguments(statements, context)
     statements = with_loads(statements, source, context.supplied)
-    statements = with_laplacians(statements, context.supplied)
-    respelt = [_respell_level(respell_program_forms(pieces, context), context, 0) for pieces in statements]
-    return list(zip(respelt, (_closing(pieces, source) for pieces in typed), strict=True))
+    if DELTA in words or len(context.ranged) > 1:  # with two variables, nabla^2 has become Delta
+        statements = with_laplacians(statements, context.supplied)
+    if any(map(marks_program_form, words)):
+        statements = [respell_program_forms(statement, context) for statement in statements]
+    respelt = [_respell_level(statement, context, 0) for statement in statements]
+    return list(zip(respelt, (_closing(statement, source) for statement in typed), strict=True))
 
 
 def _closing(statement: list[Piece], source: Source) -> Piece:
-    start, end = min(piece.at for piece in statement), max(piece.end for piece in statement)
+    start, end = min(map(attrgetter("at"), statement)), max(map(attrgetter("end"), statement))
     return Piece("END", source.text[start:end], start, end)
 
 
@@ -89,7 +102,7 @@ def canonical_name(name: str) -> str:
     return pieces[0].text if kinds(pieces) == ["NAME"] else name
 
 
-def _context(statements: list[list[Piece]], source: Source) -> TextContext:
+def _context(statements: list[list[Piece]], source: Source, supplied: Collection[str]) -> TextContext:
     assigned, numbers, variables = set(), set(), set()
     for pieces in statements:
         marks = kinds(pieces)
@@ -102,19 +115,23 @@ def _context(statements: list[list[Piece]], source: Source) -> TextContext:
         for before, piece, after in zip(marks, pieces[1:], marks[2:], strict=False):
             if before in COMPARISONS and after in COMPARISONS:
                 variables.add(piece.text)
-    ranged = frozenset(variables - numbers)
-    return TextContext(source, frozenset(assigned), ranged | {"t", "x"}, frozenset(numbers), ranged=ranged)
+    ranged, given = frozenset(variables - numbers), frozenset(map(canonical_name, supplied))
+    return TextContext(
+        source, frozenset(assigned), ranged | {"t", "x"}, frozenset(numbers), supplied=given, ranged=ranged
+    )
 
 
 def _respell_level(pieces: Sequence[Piece], context: TextContext, depth: int) -> list[Piece]:
     """The pieces between one pair of brackets, and then those within them."""
     if depth > _MAX_DEPTH:
         raise too_deep(context.source, peek(pieces).at)
-    rest = deque(piece for piece in pieces if piece.kind not in ("BREAK", "PAUSE"))
+    rest = deque([piece for piece in pieces if piece.kind not in ("BREAK", "PAUSE")])
     done: list[Piece] = []
     while rest:
         piece = rest.popleft()
-        if may_start_differential(piece) and (derivative := inline_derivative(piece, peek(done, -1), rest, context)):
+        if piece.kind in _NEVER_RESPELT:
+            done.append(piece)
+        elif may_start_differential(piece) and (derivative := inline_derivative(piece, peek(done, -1), rest, context)):
             done += derivative
         elif piece.kind == "NAME":
             done += scripted_name(piece, rest, context)
@@ -133,13 +150,14 @@ def _respell_level(pieces: Sequence[Piece], context: TextContext, depth: int) ->
             done.append(piece)
     if "|" in kinds(done):
         done = _absolute_values(done, context.source)
-    return [_respell_bracket(piece, before, context, depth) for before, piece in pairwise([NOTHING, *done])]
+    return [
+        _respell_bracket(piece, before, context, depth) if piece.inner else piece
+        for before, piece in pairwise([NOTHING, *done])
+    ]
 
 
 def _respell_bracket(piece: Piece, before: Piece, context: TextContext, depth: int) -> Piece:
-    """The piece with what it holds respelt. Inside an integral's call, its dummy is known."""
-    if not piece.inner:
-        return piece
+    """The bracket with what it holds respelt. Inside an integral's call, its dummy is known."""
     _refuse_equality_test(piece, before, context.source)
     if before.text == INTEGRAL:
         context = replace(context, dummies=context.dummies | {unbracketed_text(split_at(piece.inner, ",")[-3])})

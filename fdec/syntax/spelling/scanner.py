@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
 from functools import cache
 
 from fdec.errors import FdecError
@@ -69,6 +68,7 @@ _NAME_OF_COMMAND = (
 # Wolfram's \[Tau] and \[CapitalOmega].
 _WOLFRAM_LETTERS = {name.capitalize() if name.islower() else f"Capital{name}": name for name in GREEK.values()}
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "FONT": "}"}
+_NESTING_MARKS = frozenset({*_CLOSERS, *_CLOSERS.values(), ";"})  # in an interval, a semicolon is a comma
 _LOST_BACKSLASHES = {"\a": "a", "\b": "b", "\f": "f", "\v": "v"}
 
 
@@ -81,12 +81,12 @@ def _token_pattern() -> re.Pattern[str]:
 
 def scan(source: Source) -> list[Piece]:
     """The pieces of the whole text. A line's end is a BREAK; a PAUSE, such as \\quad, may end a statement."""
-    return _nest(list(_flat_pieces(source)), source)
+    return _nest(_flat_pieces(source), source)
 
 
-def _flat_pieces(source: Source) -> Iterator[Piece]:
+def _flat_pieces(source: Source) -> list[Piece]:
     text, offsets = to_ascii(source.text)
-    spaced = False
+    pieces, spaced = list[Piece](), False
     for found in _token_pattern().finditer(text):
         kind = found.lastgroup or ""
         if kind in ("SPACE", "COMMENT", "SEAM"):
@@ -106,8 +106,9 @@ def _flat_pieces(source: Source) -> Iterator[Piece]:
         elif word == "in":
             kind = word
         piece = Piece(kind, word, at, max(at + 1, offsets[found.end()]), spaced)
-        yield from [piece.make("'")] * 2 if kind == '"' else [piece]
+        pieces += [piece.make("'")] * 2 if kind == '"' else [piece]
         spaced = kind in ("BREAK", "PAUSE")
+    return pieces
 
 
 def _command(word: str) -> tuple[str, str]:
@@ -137,6 +138,9 @@ def _nest(flat: list[Piece], source: Source) -> list[Piece]:
     level: list[Piece] = []
     for index, piece in enumerate(flat):
         kind = piece.kind
+        if kind not in _NESTING_MARKS:
+            level.append(piece)
+            continue
         in_interval = bool(enclosing) and _awaits_interval(enclosing[-1][1])
         if kind == "]" and peek(level, -1).kind == "in":
             piece, kind = piece.make("["), "["

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
 from fdec.syntax.source import Source
@@ -13,6 +13,7 @@ Pieces = list[Piece]
 _SOLVERS = re.compile("(?:Parametric)?N?DSolve(?:Value)?|dsolve")
 # These take the right side as a program's function, whose text need not be mathematics.
 _FUNCTION_SOLVERS = re.compile("ode(?:23|45|113|15)[a-z]*|fde12|bvp[45]c|solve_[ib]vp|odeint|F?ODEProblem|FDEsolver")
+_ANY_SOLVER = re.compile(f"{_SOLVERS.pattern}|{_FUNCTION_SOLVERS.pattern}")
 # The kinds of the pieces of a call's statement, as in sol = y /. First@NDSolve[...][[1]] // Flatten.
 _CALL_STATEMENT = re.compile(r"((NAME)?[(\[{]?=)?((NAME)?[\[{]?/\.)?(NAME@)?NAME[(\[]\[?(//NAME)?:?")
 _DISPLAYS = re.compile("(?:Parametric|Log)?Plot|(?:ode|f|ez)?plot|p?print|disp")
@@ -23,28 +24,39 @@ _COLON_LABEL = re.compile("(?:eqn?|equation|ode|de|ic|bc|cond|condition)s?_?[0-9
 _IGNORED_OPTIONS = re.compile("numeric|type|method|output|abserr|relerr|maxfun|stiff|stepsize|maxmesh|hint|simplify")
 
 
-def unwrap(statements: Sequence[Pieces], source: Source) -> list[Pieces]:
-    """The statements without their labels, and each solver's call replaced by the statements in it."""
+def unwrap(statements: Sequence[Pieces], words: Iterable[str], source: Source) -> list[Pieces]:
+    """The statements without their labels, and each solver's call replaced by the statements in it.
+
+    `words` has the text of every piece.
+    """
+    calls = _contents_of_calls(statements, source) if any(map(_ANY_SOLVER.fullmatch, words)) else {}
+    others = [each for index, each in enumerate(statements) if index not in calls and not _is_display(each)]
+    labels = _labels(others, [item for items in calls.values() for item in items], source)
+    unwrapped: list[Pieces] = []
+    for index, statement in enumerate(statements):
+        if index in calls:
+            unwrapped += [equation for item in calls[index] for equation in _equations(item, labels, source)]
+        elif not (calls and _is_display(statement)):
+            unwrapped += _without_label(statement, labels, source)
+    return unwrapped
+
+
+def _without_label(statement: Pieces, labels: set[str], source: Source) -> Iterable[Pieces]:
+    """The equations that a statement holds: those after eq := or eq:, that of Eq(a, b), or else itself."""
+    start = kinds(statement[:2])
+    if start == ["NAME", "="] and statement[0].text in labels:
+        return _equations(statement[2:], labels, source)
+    if start == ["NAME", ":"] and _COLON_LABEL.fullmatch(statement[0].text) and statement[2:]:
+        return [statement[2:]]
+    return _equations(statement, labels, source) if _is_sympy_equation(statement) else [statement]
+
+
+def _contents_of_calls(statements: Sequence[Pieces], source: Source) -> dict[int, list[Pieces]]:
+    """What each call of a solver says of the problem, by the number of its statement."""
     heads = {each[0].text for each in statements if kinds(each[:3]) in (["NAME", "(", "="], ["NAME", "[", "="])}
     calls = [_solver_call(each, heads, source) for each in statements]
-    others = [each for each, call in zip(statements, calls, strict=True) if call is None and not _is_display(each)]
     variable = _maple_variable(statements)
-    contents = [[] if call is None else list(_contents(*call, variable, source)) for call in calls]
-    labels = _labels(others, [item for items in contents for item in items], source)
-    unwrapped: list[Pieces] = []
-    has_call = any(calls)
-    for statement, call, items in zip(statements, calls, contents, strict=True):
-        if call is not None:
-            unwrapped += [equation for item in items for equation in _equations(item, labels, source)]
-        elif kinds(statement[:2]) == ["NAME", "="] and statement[0].text in labels:
-            unwrapped += _equations(statement[2:], labels, source)
-        elif kinds(statement[:2]) == ["NAME", ":"] and _COLON_LABEL.fullmatch(statement[0].text) and statement[2:]:
-            unwrapped.append(statement[2:])
-        elif _is_sympy_equation(statement):
-            unwrapped += _equations(statement, labels, source)
-        elif not (has_call and _is_display(statement)):
-            unwrapped.append(statement)
-    return unwrapped
+    return {index: list(_contents(*call, variable, source)) for index, call in enumerate(calls) if call}
 
 
 def _solver_call(statement: Pieces, own_functions: set[str], source: Source) -> tuple[Piece, Piece] | None:
@@ -66,7 +78,8 @@ def _solver_call(statement: Pieces, own_functions: set[str], source: Source) -> 
 
 def _is_display(statement: Pieces) -> bool:
     """Whether the statement only plots or prints the result."""
-    return kinds(statement) in (["NAME", "("], ["NAME", "["]) and _DISPLAYS.fullmatch(statement[0].text) is not None
+    is_call = len(statement) == 2 and kinds(statement) in (["NAME", "("], ["NAME", "["])
+    return is_call and _DISPLAYS.fullmatch(statement[0].text) is not None
 
 
 def _contents(solver: Piece, call: Piece, variable: str, source: Source) -> Iterator[Pieces]:
@@ -80,23 +93,28 @@ def _contents(solver: Piece, call: Piece, variable: str, source: Source) -> Iter
             remedy = "Solve up to the event, and start a new problem there. For a switch in time, use step(t - 1)."
             raise source.unsupported(piece.at, "Events are not supported.", remedy)
     yield from _listed(equations)
-    is_wolfram = solver.text != "dsolve"
     for index, argument in enumerate(others):
-        keyword = argument[0].text if kinds(argument[:2]) in (["NAME"], ["NAME", "="]) else ""
-        if is_wolfram:
-            # After the unknowns come {t, 0, 1}, a parametric solver's {a, b}, and options such as Method -> Automatic.
-            if _is_range(argument, index):
-                name, _, *ends = argument[0].inner
-                yield [name, name.make("in"), argument[0].enclose(ends, "[")]
-        elif keyword == "ics" and kinds(argument[2:]) == ["{"]:
-            for item in _items(argument[2].inner):
-                yield [piece.make("=") if piece.kind == ":" else piece for piece in item]
-        elif keyword == "range" and argument[2:]:
-            yield [call.make("NAME", variable), *argument[1:]]
-        elif not _IGNORED_OPTIONS.fullmatch(keyword):
-            for item in _listed(argument[2:] if keyword in ("ics", "func") and argument[2:] else argument):
-                if kinds(item) != ["NAME", "("] or _is_sympy_equation(item):
-                    yield item
+        if solver.text == "dsolve":
+            yield from _dsolve_argument(argument, call, variable)
+        # After Wolfram's unknowns come {t, 0, 1}, a parametric solver's {a, b}, and options such as Method -> x.
+        elif _is_range(argument, index):
+            name, _, *ends = argument[0].inner
+            yield [name, name.make("in"), argument[0].enclose(ends, "[")]
+
+
+def _dsolve_argument(argument: Pieces, call: Piece, variable: str) -> Iterator[Pieces]:
+    """The conditions or the interval in a later argument of dsolve, as Maple, MATLAB and sympy have it."""
+    keyword = argument[0].text if kinds(argument[:2]) in (["NAME"], ["NAME", "="]) else ""
+    value = argument[2:]
+    if keyword == "ics" and kinds(value) == ["{"]:
+        for item in _items(value[0].inner):
+            yield [piece.make("=") if piece.kind == ":" else piece for piece in item]
+    elif keyword == "range" and value:
+        yield [call.make("NAME", variable), *argument[1:]]
+    elif not _IGNORED_OPTIONS.fullmatch(keyword):
+        for item in _listed(value if keyword in ("ics", "func") and value else argument):
+            if kinds(item) != ["NAME", "("] or _is_sympy_equation(item):
+                yield item
 
 
 def _is_range(argument: Pieces, index: int) -> bool:
@@ -134,7 +152,7 @@ def _listed(pieces: Pieces) -> list[Pieces]:
 
 
 def _is_sympy_equation(pieces: Sequence[Piece]) -> bool:
-    return kinds(pieces) == ["NAME", "("] and pieces[0].text == "Eq" and len(_items(pieces[1].inner)) == 2
+    return peek(pieces).text == "Eq" and kinds(pieces) == ["NAME", "("] and len(_items(pieces[1].inner)) == 2
 
 
 def _labels(statements: Sequence[Pieces], passed: Sequence[Pieces], source: Source) -> set[str]:

@@ -10,6 +10,7 @@ from fdec.syntax.spelling.pieces import RELATIONS, Piece, kinds, peek, split_at,
 _CONTINUING = RELATIONS | {"+", "-", "*", "/", "^", ":"}
 _JOINING_WORDS = frozenset({"for", "with", "where", "and"})
 _JOINING_PHRASES = frozenset({("subject", "to"), ("such", "that"), ("for", "all")})
+_MAY_JOIN = _JOINING_WORDS.union(*_JOINING_PHRASES)
 _EQUATION_NUMBER = re.compile("[0-9]+(?:[.-][0-9]+)*[a-d]?")
 _WIDE_GAP = re.compile(r"quad|hspace|\t|(?:\s|~|\\[,;: ]){2}")
 
@@ -46,7 +47,11 @@ def _clauses(pieces: Sequence[Piece], source: Source) -> list[list[Piece]]:
         clause = clauses[-1]
         if piece.kind == "BREAK" and (peek(clause, -1).kind in _CONTINUING or _row_goes_on(pieces, index)):
             continue
-        if piece.kind in ("BREAK", ";", ",") or _is_joining_word(pieces, index) or _is_maple_end(pieces, index, clause):
+        if (
+            piece.kind in ("BREAK", ";", ",")
+            or (piece.text in _MAY_JOIN and _is_joining_word(pieces, index))
+            or (piece.kind == ":" and _is_maple_end(pieces, index, clause))
+        ):
             if piece.is_tight_comma:
                 tight_commas.append((piece, len(clauses)))
             clauses.append([])
@@ -91,8 +96,6 @@ def _row_goes_on(pieces: Sequence[Piece], index: int) -> bool:
 
 def _is_maple_end(pieces: Sequence[Piece], index: int, clause: Sequence[Piece]) -> bool:
     """Whether a colon ends a statement, as Maple's may. That of a setting or of 0:0.1:2 does not."""
-    if pieces[index].kind != ":":
-        return False
     after, second = peek(pieces, index + 1), peek(pieces, index + 2)
     starts_statement = after.spaced and (second.kind == "=" or after.text == "dsolve")
     if after.kind not in ("BREAK", "NOTHING") and not starts_statement:
@@ -102,6 +105,8 @@ def _is_maple_end(pieces: Sequence[Piece], index: int, clause: Sequence[Piece]) 
 
 def _split_at_pauses(clause: list[Piece]) -> list[list[Piece]]:
     """A pause ends a statement where it has a whole one on each side. Elsewhere it is white space."""
+    if "PAUSE" not in kinds(clause):
+        return [clause] if clause else []
     statements: list[list[Piece]] = []
     complete = False
     for part in filter(None, split_at(clause, "PAUSE")):

@@ -13,7 +13,7 @@ from fdec.runtime.panels import unstretch
 from fdec.runtime.panels.integrator import start_stretch
 from fdec.runtime.panels.memory.ladder import Kernel
 from fdec.runtime.panels.mesh import BESIDE_BREAK, Panel, graded
-from fdec.runtime.panels.rule import Rule, integration
+from fdec.runtime.panels.rule import Rule, integration, transfer
 
 FEW_POINTS = 300  # interpolation takes fewer calls than a recurrence, and more arithmetic for each point
 
@@ -115,7 +115,8 @@ class Piecewise:
     @classmethod
     def from_values(cls, grid: Grid, weight: float, values: Array) -> "Piecewise":
         polynomials = values.copy()
-        polynomials[0] *= (grid.rule.nodes**grid.stretch) ** -weight
+        if weight:
+            polynomials[0] *= (grid.rule.nodes**grid.stretch) ** -weight
         return cls(grid, weight, polynomials)
 
     @cached_property
@@ -125,8 +126,9 @@ class Piecewise:
 
     def values(self, rule: Rule) -> Array:
         """At the nodes of any rule."""
-        values = self.polynomials @ self.grid.rule.interpolation(rule.nodes).T
-        values[0] *= (rule.nodes**self.grid.stretch) ** self.weight
+        values = self.polynomials @ transfer(self.grid.rule, rule)
+        if self.weight:
+            values[0] *= (rule.nodes**self.grid.stretch) ** self.weight
         return values
 
     def at_positions(self, x: Array, domain: Domain) -> Array:

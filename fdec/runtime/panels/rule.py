@@ -39,7 +39,7 @@ def rung(level: int) -> float:
 class Rule:
     """Radau nodes, which end at 1 and damp stiff modes, or `symmetric` Gauss nodes, which damp in neither direction.
 
-    The tables of a rule that `is_for_drafts` may lose their last digits, which are most of their cost.
+    A polynomial of a rule that `is_for_drafts` is evaluated in the fastest way, which may lose a digit.
     """
 
     size: int
@@ -89,10 +89,14 @@ class Rule:
         return self.interpolation(np.ones(1))[0]
 
     @cached_property
-    def precisely_at_one_and_products(self) -> tuple[Array, Array]:
-        """The Lagrange polynomials at 1 and at the product of each two nodes, in the precision of the tables."""
-        nodes = self.nodes.astype(float if self.is_for_drafts else np.longdouble)
-        return self.interpolation(np.ones_like(nodes[:1]))[0], self.interpolation(nodes[:, None] * nodes)
+    def divided_differences(self) -> Array:
+        """values @ divided_differences[m, i] is (p(x q) - p(x)) / (q - 1), where q is node m and x is node i."""
+        x = self.nodes.astype(np.longdouble)
+        is_inside = x < 1
+        table = self.interpolation(x[:, None] * x) - self.identity
+        table[is_inside] /= (x[is_inside] - 1)[:, None, None]
+        table[~is_inside] = x[:, None] * self.slope.T
+        return table.astype(float)
 
     def interpolation(self, points: Array) -> Array:
         """The Lagrange polynomials at the points, along a new last axis."""
@@ -101,17 +105,35 @@ class Rule:
         terms = self._barycentric / gaps
         return terms / terms.sum(axis=-1, keepdims=True)
 
+    def folded(self, points: Array, weights: Array) -> Array:
+        """The weights for the nodes that sum a polynomial as these weights for the points do."""
+        inverses = self._inverse_gaps(points)
+        return self._barycentric * inverses.dot(weights / self._barycentric.dot(inverses))
+
+    def weighted_lagrange(self, points: Array, weights: Array) -> Array:
+        """By point, its weight times the Lagrange polynomials there."""
+        terms = self._inverse_gaps(points)
+        terms *= self._barycentric[:, None]
+        terms *= weights / terms.sum(axis=0)
+        return terms.T
+
+    def _inverse_gaps(self, points: Array) -> Array:
+        gaps = points - self.nodes[:, None]
+        gaps += 1e-200  # a point may be a node
+        return np.reciprocal(gaps, out=gaps)
+
     def interpolated(self, values: Array, points: Array) -> Array:
         """By row and point, the polynomials with these rows of nodal values. For many points this is the faster way."""
-        inverses = points - self.nodes[:, None]
-        inverses += 1e-200  # a point may be a node
-        np.reciprocal(inverses, out=inverses)
+        inverses = self._inverse_gaps(points)
         largest = np.maximum(abs(values).max(axis=1, keepdims=True), 1e-300)
         return largest * ((values / largest * self._barycentric) @ inverses / (self._barycentric @ inverses))
 
 
 # A moment is analytic in log z up to an imaginary part of pi/2, so across one rung each node gains a factor of 27.
 _SCALES = Rule(12, symmetric=True)
+# The Laguerre rule for a fast exponential looks no deeper than this into a panel. So near its end, these nodes hold a
+# polynomial of degree 50 to rounding.
+_NEAR_END, _NEAR_END_DEPTH = Rule(14), 16 / LAGUERRE_FROM
 
 
 @lru_cache(maxsize=8)
@@ -119,6 +141,13 @@ def rule_of(size: int, symmetric: bool) -> Rule:
     return Rule(size, symmetric)
 
 
+@lru_cache(maxsize=32)
+def transfer(rule: Rule, other: Rule) -> Array:
+    """values @ transfer are a polynomial's values at the other rule's nodes."""
+    return np.ascontiguousarray(rule.interpolation(other.nodes).T)
+
+
+@lru_cache(maxsize=16)
 def half_line(weight: float, density: int = 1) -> tuple[Array, Array]:
     """A rule in y = -log x for the integral of x^weight f(x) over (0, 1), exact to rounding for f singular at 1.
 
@@ -126,9 +155,13 @@ def half_line(weight: float, density: int = 1) -> tuple[Array, Array]:
     that oscillates as it decays needs `density` times the points.
     """
     step = _QUADRATURE_STEP / density
-    u = np.arange(-52 * density, math.log(4e5 / (1 + weight)) / step) * step
-    y = 1e-4 * np.exp(u - np.exp(-u))
+    u, y = _half_line_points(52 * density + math.ceil(math.log(4e5 / (1 + weight)) / step), density)
     return y, step * y * (1 + np.exp(-u)) * np.exp(-(1 + weight) * y)
+
+
+def _half_line_points(count: int, density: int) -> tuple[Array, Array]:
+    u = (np.arange(count) - 52 * density) * (_QUADRATURE_STEP / density)
+    return u, 1e-4 * np.exp(u - np.exp(-u))
 
 
 @lru_cache(maxsize=512)
@@ -138,15 +171,15 @@ def integration(rule: Rule, order: float, stretch: float = 1.0, weight: float = 
     p~(s) is the integral over (0, 1) of (1 - z)^(order - 1) z^weight p(s z^(1/stretch)) / gamma(order). Taking
     p(s) out of it, as a beta function, leaves an integrand that vanishes at z = 1 however small the order.
 
-    p(s q) is a polynomial in q too, so the long rule for z is first folded into one weight for each node.
+    (p(s q) - p(s)) / (q - 1) is a polynomial in q, so the long rule for z is first folded into one for the nodes.
     """
     y, weights = half_line(weight)
-    weights = weights * (-np.expm1(-y)) ** (order - 1)
-    at_one, at_products = rule.precisely_at_one_and_products
-    at_nodes = weights @ (rule.interpolation(np.exp(-y.astype(at_one.dtype) / stretch)) - at_one)
-    matrix = (at_nodes @ at_products).astype(float)
-    np.fill_diagonal(matrix, 0)
-    np.fill_diagonal(matrix, beta(order, 1 + weight) - matrix.sum(axis=1))
+    gaps = np.expm1(y * (-1 / stretch))
+    at_nodes = rule.folded(1 + gaps, weights * gaps * (-np.expm1(-y)) ** (order - 1))
+    matrix = at_nodes.dot(rule.divided_differences.reshape(rule.size, -1)).reshape(rule.size, -1)
+    diagonal = matrix.reshape(-1)[:: rule.size + 1]
+    diagonal[:] = 0
+    diagonal[:] = beta(order, 1 + weight) - matrix.sum(axis=1)
     return matrix / gamma(order)
 
 
@@ -160,22 +193,26 @@ def decays(rule: Rule) -> Array:
 @lru_cache(maxsize=256)
 def moments(rule: Rule, scale: float, stretch: float = 1.0, weight: float = 0.0) -> Array:
     """(1 + z) times the integral of exp(-z (1 - x)) x^weight p(s), with a row for each z = scale * ladder(level)."""
-    z = scale * ladder(np.arange(LOWEST_LEVEL, HIGHEST_LEVEL + 1))
-    fast = z[z >= LAGUERRE_FROM, None]
-    y, kernel = _slow_exponentials(scale, weight)
-    slow_rows = kernel @ rule.interpolation(np.exp(-y / stretch))
-    depths, laguerre_weights = laguerre_rule()
-    x = 1 - depths / fast
-    fast_rows = np.einsum("zk,zkn->zn", laguerre_weights * x**weight / fast, rule.interpolation(x ** (1 / stretch)))
-    return (1 + z[:, None]) * np.concatenate([slow_rows, fast_rows])
-
-
-@lru_cache(maxsize=4)
-def _slow_exponentials(scale: float, weight: float) -> tuple[Array, Array]:
-    """The points of `half_line`, and its weights times exp(-z (1 - x)) for each slow z. All stretches share them."""
-    z = scale * ladder(np.arange(LOWEST_LEVEL, HIGHEST_LEVEL + 1))
     y, weights = half_line(weight)
-    return y, np.exp(z[z < LAGUERRE_FROM, None] * np.expm1(-y)) * weights
+    slow, fast, x = _exponentials(scale, len(y))
+    points = np.concatenate([np.exp(y * (-1 / stretch)), x ** (1 / stretch)])
+    lagrange = rule.weighted_lagrange(points, np.concatenate([weights, x**weight]))
+    return np.concatenate([slow @ lagrange[: len(y)], fast @ lagrange[len(y) :]])
+
+
+@lru_cache(maxsize=8)
+def _exponentials(scale: float, count: int) -> tuple[Array, Array, Array]:
+    """What the `moments` of all stretches and weights share, with a row for each z and its factor 1 + z.
+
+    For a slow z that is exp(-z (1 - x)) at the first `count` points of `half_line`. For a fast one it is the weights of
+    a whole quadrature rule, whose points x are given last.
+    """
+    z = scale * ladder(np.arange(LOWEST_LEVEL, HIGHEST_LEVEL + 1))
+    slow, fast = z[z < LAGUERRE_FROM, None], z[z >= LAGUERRE_FROM, None]
+    kernel = np.exp(np.maximum(slow * np.expm1(-_half_line_points(count, 1)[1]), LEAST_EXPONENT))
+    depths, weights = laguerre_rule()
+    rules = weights @ _NEAR_END.interpolation(1 - depths / fast / _NEAR_END_DEPTH)
+    return (1 + slow) * kernel, (1 + 1 / fast) * rules, 1 - _NEAR_END_DEPTH * (1 - _NEAR_END.nodes)
 
 
 def moments_between(rule: Rule, scale: float, stretch: float, weight: float) -> Array:

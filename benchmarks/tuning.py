@@ -12,7 +12,7 @@ from unittest import mock
 import fdec
 from benchmarks.timing import table
 from fdec.runtime.panels.collocation import Collocation
-from fdec.runtime.panels.tuning import LENGTHS, NEWTON, RESOLUTION, TOLERANCES
+from fdec.runtime.panels.tuning import LENGTHS, NEWTON, RECURRENCE, RESOLUTION, TOLERANCES
 
 PROBLEMS = ("brusselator", "relaxation-long")
 TRIALS = [
@@ -25,7 +25,9 @@ TRIALS = [
     (RESOLUTION, "cut_safety", (0.6, 1.0)),
     (RESOLUTION, "degree_power", (0.7, 2.5)),
     (NEWTON, "patience", (6, 24)),
-    (NEWTON, "refresh_above", (1e-8, 1e-1)),
+    (NEWTON, "steps_worth_refreshing", (2, 6)),
+    (RECURRENCE, "load", (0.8, 1.0)),
+    (RECURRENCE, "nearness", (0.0, 0.6)),
 ]
 
 

@@ -1,10 +1,10 @@
-"""The equations on one panel, and Newton's method for them."""
+"""The equations on one panel: their residuals, their Jacobian, and their rounding errors."""
 
-import cmath
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.linalg import lapack
 from fdec.errors import IllPosedError, UnsupportedError
 from fdec.runtime.data.near import Near, parts_of
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import EPS, Array, scatter
+from fdec.runtime.numbers import EPS, Array, are_finite, scatter
 from fdec.runtime.panels.functional import Coupling
 from fdec.runtime.panels.integrator import Frame
 from fdec.runtime.panels.mesh import Segment
@@ -65,7 +65,8 @@ class Collocation:
         self._into_blocks = np.eye(len(blocks))[:, block_of_entry[self._by_block]] if is_small else None
         self._is_sparse = count >= SPARSE_FROM and len(blocks) < count**2 / 3
 
-        self._trace, anywhere = Trace(), (np.full(1, 0.37 * span), np.full((layout.rows, 1), 0.73))
+        self._trace = Trace()
+        self._anywhere = anywhere = (np.full(1, 0.37 * span), np.full((layout.rows, 1), 0.73))
         sample = list(system.residuals(*anywhere) if system.linear else self._trace.run(system.residuals, *anywhere))
         if system.conditions:
             sample += system.conditions.residuals(np.full(layout.constants + len(system.conditions.points), 0.73))
@@ -84,6 +85,18 @@ class Collocation:
             (lapack.zgetrf, lapack.zgetrs) if is_complex else (lapack.dgetrf, lapack.dgetrs)
         )
         self._differences = self._differences_if_needed(equations, span) if is_complex and not system.linear else None
+        self.time_rows = [row for functional in system.functionals for row in functional.time_rows]
+        # Whether a small step of Newton's method is sure to leave a far smaller error.
+        self.is_smooth = not (
+            system.rough or system.triggers or system.radicands or system.functionals or self._differences
+        )
+
+    @cached_property
+    def is_explicit(self) -> bool:
+        """Whether the equations hold the densities with constant factors alone, so that they have no two branches."""
+        slopes = self.system.jacobian(*self._anywhere)
+        is_constant = all(not np.ndim(slope) for slope in compress(slopes, self.on_densities))
+        return is_constant and not self.layout.is_first_kind
 
     def _differences_if_needed(self, equations: Array, span: float) -> Differences | None:
         """None if the equations are analytic. Where the trace cannot follow the rows, some ordinary values tell."""
@@ -123,7 +136,7 @@ class Collocation:
     def slopes(self, t: Array, values: Array) -> Array:
         """The Jacobian's entries. An infinite one, as of sqrt(u) at u = 0, counts as zero: Newton moves on."""
         slopes = self.stacked(self.system.jacobian(t, values), len(t))
-        if not self.system.linear and not cmath.isfinite(slopes.sum()):
+        if not self.system.linear and not are_finite(slopes):
             slopes[~np.isfinite(slopes)] = 0
         return slopes
 
@@ -165,7 +178,7 @@ class Collocation:
         factors, pivots, _ = self._factor(matrix.T, overwrite_a=True)
         return lambda right: self._substitute(factors, pivots, right.ravel(), 1)[0].reshape(shape)
 
-    def _linearisation(
+    def linearisation(
         self, frame: Frame, t: Array, values: Array, coupling: Coupling | None
     ) -> tuple[Array, Array | None, Solver]:
         """The Jacobian's entries, those along the imaginary axis if it is not analytic, and a solver for it."""
@@ -190,75 +203,9 @@ class Collocation:
                 "Write it as a real system, for the real and the imaginary part.",
             )
 
-    def newton(
-        self, frame: Frame, t: Array, base: Array, guess: Array, scale: Array, patience: int, past: Past | None = None
-    ) -> Solved | None:
-        """Solves the panel from a guess for all rows, which need not be consistent. `scale` sizes the watched rows.
-
-        The rows are updated, never recomputed: in a stiff problem they are far smaller than the terms that they sum.
-        A system with functionals needs its `past`.
-        """
-        coupling = self.coupling(past, guess, past.present) if past else None
-        slopes, along_imaginary, solve = self._linearisation(frame, t, guess, coupling)
-        # The first step also removes the defect, by which the guess's integrals differ from those of its densities.
-        defect = base + frame.spread(frame.polynomials(guess)) - guess
-        if along_imaginary is None:
-            effect = self.linearised(slopes, defect)
-        else:
-            effect = self.linearised(slopes, defect.real) + self.linearised(along_imaginary, defect.imag)
-        if coupling:
-            effect = effect - coupling.value - coupling.following(defect[None])
-        values = guess + (defect - frame.spread(solve(self.residuals(t, guess) + effect)))
-        if not self.system.linear:
-            return self._iterated(frame, t, Solved(values, slopes, solve), values - guess, scale, patience, past)
-        values -= frame.spread(solve(self.residuals(t, values)))  # one step of iterative refinement
-        return Solved(values, slopes, solve) if cmath.isfinite(values.sum()) else None
-
-    def _iterated(
-        self, frame: Frame, t: Array, first: Solved, change: Array, scale: Array, patience: int, past: Past | None
-    ) -> Solved | None:
-        """Newton's further steps, after a first that made this `change`. A Jacobian serves for as long as it can."""
-        values, slopes, solve, coupling = first
-        units = self._units(frame, values, scale)
-        previous, is_fresh, setbacks = np.inf, True, 0
-        for iteration in range(patience):
-            step = abs(change * units).max()
-            if iteration and step > NEWTON.resize_above:
-                units = self._units(frame, values, scale)
-                step = abs(change * units).max()
-            if not step < np.inf:
-                return None
-            rate = step / previous
-            if iteration and _has_converged(step, rate):
-                return Solved(values, slopes, solve, coupling)
-            is_stale = step > NEWTON.refresh_above or rate > NEWTON.refresh_rate
-            # An argument may set out from an infinite slope. Steps by that Jacobian are tiny, and look converged.
-            is_stale |= not iteration and bool(self._time_rows)
-            residuals = self.residuals(t, values)
-            if past and (coupling := self.coupling(past, values, past.present if is_stale else None)):
-                residuals -= coupling.value
-            if iteration > 1 and rate > NEWTON.slow_rate:
-                is_stalled = is_fresh and rate > NEWTON.stalled_rate and step < NEWTON.noise_step
-                if is_stalled or self._is_rounding(residuals, slopes, t, values, coupling):
-                    return Solved(values, slopes, solve, coupling)  # the caller sees the noise in the coefficients
-            setbacks += rate > 1
-            if setbacks > patience // NEWTON.iterations_per_setback:
-                return None
-            # On a panel within the lag, an equation that is nonlinear in its delays alone keeps its Jacobian.
-            is_same = is_stale and self.layout.delayed and not coupling and (self.slopes(t, values) == slopes).all()
-            if (is_fresh := is_stale) and not (is_same and self._differences is None):
-                slopes, _, solve = self._linearisation(frame, t, values, coupling)
-            change, previous = frame.spread(solve(residuals)), step
-            values -= change
-        return None
-
-    def _units(self, frame: Frame, values: Array, scale: Array) -> Array:
-        """Factors that make a change in the watched rows relative to their sizes, and leave out the other rows."""
-        watched = self.layout.watched
-        sizes = abs(frame.polynomials(values)).max(axis=1, initial=TINY)
-        units = np.zeros(self.layout.rows)
-        units[watched] = 1 / np.maximum(sizes[watched], scale)
-        return frame.polynomials(units[:, None])
+    def keeps_slopes(self, t: Array, values: Array, slopes: Array) -> bool:
+        """On a panel within the lag, an equation that is nonlinear in its delays alone keeps its Jacobian."""
+        return bool(self.layout.delayed and not self._differences and (self.slopes(t, values) == slopes).all())
 
     def amplification(self, solved: Solved) -> float:
         """How much the panel magnifies a change in its densities, and so its own rounding errors."""
@@ -301,15 +248,11 @@ class Collocation:
         times[:, 0] = t[0] + _SEVEN_STEPS[:, 0] * spacing[0]
         return times.ravel().clip(segment.first, segment.last), spacing / ulps
 
-    @cached_property
-    def _time_rows(self) -> list[int]:
-        return [row for functional in self.system.functionals for row in functional.time_rows]
-
-    def _is_rounding(self, residuals: Array, slopes: Array, t: Array, values: Array, coupling: Coupling | None) -> bool:
+    def is_rounding(self, residuals: Array, slopes: Array, t: Array, values: Array, coupling: Coupling | None) -> bool:
         """Whether the residuals are as small as the rounding of their terms allows, the functionals among them."""
         sizes = abs(values)
-        if self._time_rows:
-            sizes[self._time_rows] += np.asarray(t)
+        if self.time_rows:
+            sizes[self.time_rows] += np.asarray(t)
         terms = self.linearised(abs(slopes), sizes) + (coupling.size if coupling else 0.0)
         terms = terms.max(axis=1, keepdims=True)
         return bool((abs(residuals) <= NEWTON.residual_rounding * terms).all())
@@ -339,8 +282,3 @@ class Collocation:
         except RuntimeError:  # exactly singular
             return lambda right: np.full(shape, np.nan)
         return lambda right: factors.solve(right.ravel(), "T").reshape(shape)
-
-
-def _has_converged(step: float, rate: float) -> bool:
-    """Whether this step was a rounding error, or all that are to come would add up to one."""
-    return step <= 2 * EPS or (rate < NEWTON.stalled_rate and step * rate <= EPS / 2)

@@ -7,8 +7,10 @@ import numpy as np
 from fdec.runtime.numbers import Array
 from fdec.runtime.panels.collocation import Collocation, Solved
 from fdec.runtime.panels.integrator import Frame, Integrator
-from fdec.runtime.panels.march import March, replay
+from fdec.runtime.panels.march import March
 from fdec.runtime.panels.mesh import Panel, Segment
+from fdec.runtime.panels.newton import Goal, newton
+from fdec.runtime.panels.replay import replay
 from fdec.runtime.panels.rule import Rule
 from fdec.runtime.panels.step_control import StepController
 from fdec.runtime.panels.system import Layout
@@ -81,8 +83,8 @@ class GuidedMarch(March):
 
     def _solve(self, panel: Panel, frame: Frame, t: Array, base: Array) -> Solved | None:
         if (guess := self._guesses.get(panel)) is not None:
-            scale = self.controller.scale(panel)
-            if solved := self.collocation.newton(frame, t, base, guess, scale, NEWTON.patience):
+            goal = Goal(self.controller.scale(panel), NEWTON.patience)
+            if solved := newton(self.collocation, frame, t, base, guess, goal):
                 return solved
         return super()._solve(panel, frame, t, base)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,13 @@ from fdec.runtime.panels.functional import Chronicle
 from fdec.runtime.panels.integrator import Frame, Integrator, start_stretch
 from fdec.runtime.panels.lengths import Pace, stretched_factor, towards_singularity
 from fdec.runtime.panels.mesh import UNSEEN_SHARE, Panel, Segment, shortest_on
-from fdec.runtime.panels.past import Past
+from fdec.runtime.panels.newton import Goal, newton
 from fdec.runtime.panels.rule import PER_OCTAVE, rung
 from fdec.runtime.panels.step_control import StepController, StepDecision, Trial
 from fdec.runtime.panels.stretches import GREATEST_STRETCH, Stretches, may_be_stretched, usual_stretch
 from fdec.runtime.panels.trajectory import PANELS_FOR_BREAK, Trajectory
-from fdec.runtime.panels.tuning import LENGTHS, NEWTON, TOLERANCES
-from fdec.runtime.panels.weighted import stretch_after_jump, to_polynomials, weights_lead
+from fdec.runtime.panels.tuning import LENGTHS, NEWTON
+from fdec.runtime.panels.weighted import stretch_after_jump, weights_lead
 
 LARGEST_VALUE = 1e280  # leaves room for the sums and products that are formed of the rows
 FORECAST_PANELS = 1000  # so many panels foretell how many the rest of the interval needs
@@ -75,6 +76,13 @@ class March:
         self.negligible = 0.0  # the length that is short enough, just after the latest infinite break
         self.forced = 0  # rises with each panel that is kept only because it can be no shorter
 
+    @cached_property
+    def accuracy(self) -> float:
+        """What Newton's method aims at. Drafts are differenced and switches are located, which takes every digit."""
+        if self.shortest_start or not self.collocation.is_smooth:
+            return EPS / 2
+        return max(self.controller.panel_tolerance / NEWTON.margin, EPS / 2)
+
     def run(self, segments: list[Segment], limit: int) -> Trajectory:
         """The solution on all the segments, in at most `limit` panels. Raises Stalled if it cannot get there."""
         layout = self.integrator.layout
@@ -105,10 +113,14 @@ class March:
             yield trial
             if _ends_segment(trial.panel):
                 return
-            panel, length = trial.panel.following(0.0), pace.length_after(trial.panel, factor)
+            panel, length = trial.panel.following(0.0), self._length_after(trial, factor, pace)
             is_stretching = segment.begin and (self.stretches.is_in_use or segment.follows_jump)
             is_near_end = is_stretching and length * LENGTHS.reach_for_break >= panel.room
             panel = self._fitted(panel, panel.room if is_near_end and segment.growth_at_end is None else length)
+
+    def _length_after(self, trial: Trial, factor: float, pace: Pace) -> float:
+        """The length to try after a kept panel, which could have been longer by this factor."""
+        return pace.length_after(trial.panel, factor)
 
     def _remember(self, trial: Trial, segments: list[Segment]) -> None:
         """Adds a panel to the history that later panels see."""
@@ -210,9 +222,11 @@ class March:
         collocation = self.collocation
         scale, past = self.controller.scale(panel), self.chronicle.before(panel, frame)
         if not self.values:
-            for guess in first_guesses(collocation, t, base):
-                patience = NEWTON.patience if panel.length > 1e-3 * self.span else NEWTON.first_patience
-                if solved := collocation.newton(frame, t, base, guess, scale, patience, past):
+            is_long, guesses = panel.length > 1e-3 * self.span, first_guesses(collocation, t, base)
+            patience = NEWTON.patience if is_long else NEWTON.first_patience
+            # An explicit system has one solution, and a shorter panel is the likelier way to it.
+            for guess in guesses[:1] if is_long and collocation.is_explicit else guesses:
+                if solved := newton(collocation, frame, t, base, guess, Goal(scale, patience, self.accuracy), past):
                     return solved
             return None
         guess = np.empty_like(self.values[-1])
@@ -220,7 +234,7 @@ class March:
         if delayed := collocation.layout.delayed:  # as far as they look up the past, they are known already
             guess[delayed] = (base + frame.spread(guess))[delayed]
         patience = NEWTON.patience if panel.length > 1e-6 * panel.offset > 0 else NEWTON.last_patience
-        return collocation.newton(frame, t, base, guess, scale, patience, past)
+        return newton(collocation, frame, t, base, guess, Goal(scale, patience, self.accuracy), past)
 
     def _keep(self, trial: Trial, limit: int) -> None:
         """Adds a panel to the solution, or raises Stalled if the march should end here."""
@@ -266,60 +280,3 @@ def _negligible_length(trial: Trial) -> float:
 
 def _ends_segment(panel: Panel) -> bool:
     return panel.length >= panel.room
-
-
-def replay(collocation: Collocation, integrator: Integrator, model: Trajectory, shake: float = 0.0) -> Trajectory:
-    """The problem again on the same mesh, with the integrator's nodes. It stops where Newton's method fails.
-
-    With `shake`, what each panel recalls of the past is off by that share, up and down in turn.
-    """
-    layout, rule = integrator.layout, integrator.rule
-    integrator.remember_down_to(min(panel.fineness for panel in model.mesh))
-    transfer = model.rule.interpolation(rule.nodes).T
-    guesses = model.values @ transfer
-    sizes = abs(model.values[:, layout.watched, -1]) * [[not panel.is_beside_singularity] for panel in model.mesh]
-    scales = np.maximum.accumulate(sizes, axis=0)
-    scales[:, model.local_scaling | (layout.weights[layout.watched] < 0)] = TINY
-    history, values, chronicle = integrator.empty_history(), [], Chronicle(collocation.system.functionals)
-    with Progress(len(model.mesh), "checking") as progress:
-        for index, panel in enumerate(model.mesh):
-            frame = integrator.frame(panel)
-            t = frame.times(panel)
-            base, past = frame.base(t, history, ONE), chronicle.before(panel, frame)
-            if shake:
-                base = base * (1 + shake * (-1) ** index)  # a steady error would only move an equilibrium
-            if panel.weight:
-                polynomials = model.values[index] * to_polynomials(layout, model.rule, panel)
-                guesses[index] = polynomials @ transfer / frame.weights(t)
-            if index:
-                solved = collocation.newton(frame, t, base, guesses[index], scales[index], NEWTON.last_patience, past)
-            else:
-                first = frame if rule is model.rule else Integrator(layout, model.rule, integrator.span).frame(panel)
-                guess = (model.values[0] * first.weights(t)) @ transfer / frame.weights(t)
-                solved = _replay_start(collocation, frame, t, base, guess, scales[0], past)
-            if solved is None:
-                break
-            values.append(solved.values)
-            if index + 1 < len(model.mesh):
-                history = frame.advance(history, solved.values, ONE)
-                chronicle.keep(panel, frame, solved.values)
-            progress.advance_to(index)
-    return Trajectory(model.mesh, rule, np.array(values).reshape(-1, layout.rows, rule.size), ONE)
-
-
-def _replay_start(
-    collocation: Collocation, frame: Frame, t: Array, base: Array, guess: Array, scale: Array, past: Past | None
-) -> Solved | None:
-    """The first panel again: from the interpolated solution, or failing that from the march's own first guesses."""
-    # Next to the start, an integral of high order is far smaller than the error of interpolating it, and a
-    # first-kind equation would magnify that error. So integrals are taken from the densities, where the two agree.
-    weights = frame.weights(t)
-    integrated = base + frame.spread(guess * weights)
-    sizes = abs(guess * weights).max(axis=1, keepdims=True)
-    guess = np.where(abs(integrated - guess) * weights <= TOLERANCES.coarsest * sizes, integrated, guess)
-    if solved := collocation.newton(frame, t, base, guess, scale, NEWTON.last_patience, past):
-        return solved
-    for guess in first_guesses(collocation, t, base):
-        if solved := collocation.newton(frame, t, base, guess, scale, NEWTON.first_patience, past):
-            return solved
-    return None

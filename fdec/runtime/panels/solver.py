@@ -21,14 +21,16 @@ from fdec.runtime.panels.curve import Measured, PanelCurve, largest, measure, re
 from fdec.runtime.panels.drafts import GuidedMarch, Reusable, draft_rule, shortest_start
 from fdec.runtime.panels.failures import accurate_until, blows_up, failure, likely_cause, shortfall
 from fdec.runtime.panels.integrator import Integrator
-from fdec.runtime.panels.march import March, Stalled, replay
+from fdec.runtime.panels.march import March, Stalled
 from fdec.runtime.panels.mesh import Panel, Segment, segments
 from fdec.runtime.panels.piecewise import Grid
+from fdec.runtime.panels.recurrence import RecurrentMarch
+from fdec.runtime.panels.replay import replay
 from fdec.runtime.panels.rule import rule_of
 from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
 from fdec.runtime.panels.step_control import StepController
 from fdec.runtime.panels.system import Layout, System
-from fdec.runtime.panels.trajectory import NODES, Trajectory, panel_limit
+from fdec.runtime.panels.trajectory import NODES, TAIL, Trajectory, panel_limit
 from fdec.runtime.panels.tuning import TOLERANCES
 from fdec.runtime.panels.weighted import part_counts, with_jumps_marked
 from fdec.runtime.shortcuts import Shortcuts
@@ -39,6 +41,7 @@ MOST_DENSITIES = 300
 CHECKS = ((NODES + 3, 1 + EPS), (NODES + 2, 1 - EPS))
 AT_BREAK = 1e-6  # of the interval: a march that gets no further than this has failed at the break itself
 MAGNIFIED = 1000  # roundings: an error above this, and above ten for each panel, has been magnified
+ABOVE_TAILS = 10  # unless it is within this factor of the last coefficients that a panel was allowed to keep
 # From this error on, one more solve is shaken by SHAKE roundings, to see how much of the solution is rounding.
 SHAKEN_FROM, SHAKE = 1e-9, 1024
 NOISE_SHARE = 1e-13  # an unknown this far below the largest may be nothing but the others' rounding
@@ -99,7 +102,7 @@ class Run:
     def __init__(self, collocation: Collocation, scan: DataScan, tol: float) -> None:
         self.collocation, self.scan, self.overall_tolerance = collocation, scan, tol
         self.system, self.layout = collocation.system, collocation.layout
-        self.panel_tolerance = min(max(tol / TOLERANCES.margin, TOLERANCES.finest), TOLERANCES.coarsest)
+        self.panel_tolerance = TOLERANCES.for_panel(tol)
         self.segments = self.cut()
         self.limit = panel_limit(self.layout.rows, len(self.segments) - 1)
 
@@ -139,9 +142,8 @@ class Run:
         error, count = first.errors.max(), len(first.trajectory.mesh)
         if error > 1e-3 and blows_up(first.trajectory, list(self.system.unknowns), self.scan.domain.length):
             raise Stalled("singular", first.trajectory)  # at the very end, as far as rounding can tell
-        is_close = (
-            30 * EPS < error < TOLERANCES.retried_within * self.overall_tolerance and count < TOLERANCES.retried_up_to
-        )
+        is_worth_it = count < TOLERANCES.retried_up_to or self.overall_tolerance >= TOLERANCES.lenient_from
+        is_close = is_worth_it and 30 * EPS < error < TOLERANCES.retried_within * self.overall_tolerance
         if error <= self.overall_tolerance or not (is_close or first.hides_growth or self.dips(first.trajectory)):
             return first
         finer = max(self.panel_tolerance / TOLERANCES.careful_margin, TOLERANCES.finest)
@@ -185,7 +187,8 @@ class Run:
 
     def march(self, panel_tolerance: float, local_scaling: bool, limit: int, start: float = 0.0) -> Trajectory:
         controller = StepController(self.collocation, self.scan, panel_tolerance, local_scaling)
-        return March(self.integrator(), controller, start).run(self.segments, limit)
+        kind = RecurrentMarch if RecurrentMarch.suits(self.collocation) else March
+        return kind(self.integrator(), controller, start).run(self.segments, limit)
 
     def dips(self, trajectory: Trajectory) -> bool:
         """Whether an unknown falls far below its earlier size and then grows again, and its errors with it."""
@@ -219,14 +222,22 @@ class Run:
             errors = np.maximum(errors, np.maximum.reduceat(_relative_errors(measured), firsts, axis=1))
             # A narrow feature magnifies the rounding of the boundary values, however well the first check agrees.
             is_suspect = system.conditions is not None and system.triggers is not None
-            if not (is_suspect or EPS * max(MAGNIFIED, 10 * len(trajectory.mesh)) < errors.max() < 1):
+            if not (is_suspect or self.is_magnified(errors, measured)):
                 break
         if system.conditions:
             return Checked(trajectory, functions, witnesses, errors, False)
-        if SHAKEN_FROM < errors.max() < 1:
+        if SHAKEN_FROM < errors.max() < 1 and self.is_magnified(errors, measured):
             errors = np.where(self.is_all_rounding(collocation, trajectory), np.inf, errors)
         grows = hidden_growth(self.collocation, grid.times, trajectory.values, SEEN_GROWTH / grid.columns[4])
         return Checked(trajectory, functions, witnesses, np.maximum(errors, grows.cumsum() > 0), bool(grows.any()))
+
+    def is_magnified(self, errors: Array, measured: list[Measured]) -> bool:
+        """Whether the errors, by unknown and panel, are well above what rounding or any one panel adds."""
+        error = errors.max()
+        if not EPS * max(MAGNIFIED, 10 * errors.shape[1]) < error < 1:
+            return False
+        tails = [abs(each.function.piecewise.coefficients[-TAIL:]).max() / each.sizes.max() for each in measured]
+        return not error <= ABOVE_TAILS * min(max(tails), self.panel_tolerance)
 
     def is_all_rounding(self, collocation: Collocation, trajectory: Trajectory) -> Array:
         """By unknown and panel, whether one rounding on each panel so far could change its first digit.

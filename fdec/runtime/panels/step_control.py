@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdec.runtime.data.scan import DataScan
-from fdec.runtime.numbers import Array
+from fdec.runtime.numbers import Array, largest_size
 from fdec.runtime.panels.between_nodes import hidden_jump, missed_event, missed_feature, missed_layer
 from fdec.runtime.panels.collocation import NEGLIGIBLE, TINY, Collocation, Solved
 from fdec.runtime.panels.integrator import Frame
@@ -14,8 +14,6 @@ from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
 from fdec.runtime.panels.trajectory import NODES, TAIL
 from fdec.runtime.panels.tuning import LENGTHS, RESOLUTION
-
-MIDDLE = slice(NODES // 2, NODES // 2 + TAIL)
 
 
 class Trial(NamedTuple):
@@ -36,11 +34,25 @@ class StepDecision(NamedTuple):
 
 
 class Tails(NamedTuple):
-    """Sizes of the watched rows' Chebyshev coefficients: all, the largest of the last few, and that in the middle."""
+    """Sizes of the watched rows' Chebyshev coefficients: all, and the largest of the last few."""
 
     coefficients: Array
     tails: Array
-    middles: Array
+
+    @classmethod
+    def of(cls, coefficients: Array, is_rough: bool) -> "Tails":
+        """From the coefficients' sizes, by row and degree."""
+        spectrum = cls(coefficients, np.maximum.reduce(coefficients[:, -TAIL:], axis=1))
+        if not is_rough:
+            return spectrum
+        # Across a kink the coefficients fall slowly and in waves, so the last few say too little.
+        tails, middles = spectrum.tails, spectrum.middles()
+        return cls(coefficients, np.where(tails > RESOLUTION.kink_decay * middles, np.maximum(tails, middles), tails))
+
+    def middles(self) -> Array:
+        """The largest of a few in the middle."""
+        middle = self.coefficients.shape[1] // 2
+        return self.coefficients[:, middle : middle + TAIL].max(axis=1)
 
 
 class StepController:
@@ -59,7 +71,8 @@ class StepController:
         # A row that rises from zero looks the same on every scale. A longer trial shows the size that matters.
         self.expected_size = np.zeros(len(self.watched))
         self.noise = self.relative_noise = np.zeros(len(self.watched))  # as last measured, and fading
-        self.start_noise = math.inf
+        self.start_noise, self.is_quiet, self.last_rejected_at = math.inf, False, math.nan
+        self.has_met_noise = False
         self.largest_radicands: Array | float = 0.0
         self.previous: Array | None = None
 
@@ -74,14 +87,16 @@ class StepController:
         panel, frame = trial.panel, trial.frame
         polynomials = frame.polynomials(trial.solved.values).take(self.watched, axis=0)
         magnitudes = abs(polynomials)
-        sizes, scale = magnitudes.max(axis=1), np.maximum(self.scale(panel), magnitudes[:, 0])
+        sizes, scale = np.maximum.reduce(magnitudes, axis=1), np.maximum(self.scale(panel), magnitudes[:, 0])
         if too_steep := self._too_steep(trial, polynomials, sizes, scale):
             return too_steep
 
-        spectrum = self._spectrum(frame, polynomials)
+        spectrum = Tails.of(abs(polynomials.dot(frame.integrator.rule.to_chebyshev)), self.system.rough)
         scale = np.maximum(scale, np.maximum(sizes, self.expected_size))
-        allowed = np.maximum(self.panel_tolerance * scale, np.minimum(self.noise, self.relative_noise * sizes))
-        excess = (spectrum.tails / allowed).max()
+        allowed = self.panel_tolerance * scale
+        if self.has_met_noise:
+            allowed = np.maximum(allowed, np.minimum(self.noise, self.relative_noise * sizes))
+        excess = largest_size(spectrum.tails / allowed)
         if not excess <= 1:
             self._foresee_sizes(panel, sizes, is_roughly_known=spectrum.tails <= 0.1 * scale)
             if rejection := self._unless_noise(trial, spectrum, sizes, allowed):
@@ -93,22 +108,13 @@ class StepController:
     def _too_steep(self, trial: Trial, polynomials: Array, sizes: Array, scale: Array) -> StepDecision | None:
         """Rejects a panel that magnifies its own rounding errors. Growth is taken as exponential in its length."""
         most = RESOLUTION.most_growth
-        growth = self.collocation.amplification(trial.solved) if (sizes > most * scale).any() else 1.0
+        growth = self.collocation.amplification(trial.solved) if largest_size(sizes / scale) > most else 1.0
         if self.local_scaling and trial.panel.offset:
             # What falls steeply within a panel keeps the rounding errors of its larger values.
             growth = max(growth, (sizes / np.maximum(abs(polynomials[:, -NODES // 3 :]).max(axis=1), 1e-250)).max())
         if growth <= most:
             return None
         return StepDecision(math.inf, max(0.2, RESOLUTION.growth_safety * math.log(most) / math.log(growth)))
-
-    def _spectrum(self, frame: Frame, polynomials: Array) -> Tails:
-        coefficients = abs(polynomials @ frame.integrator.rule.to_chebyshev)
-        further = (coefficients.shape[1] - NODES) // 2  # a rule with more nodes has its middle further on
-        tails, middles = coefficients[:, -TAIL:].max(axis=1), coefficients[:, further:][:, MIDDLE].max(axis=1)
-        if self.system.rough:
-            # Across a kink the coefficients fall slowly and in waves, so the last few say too little.
-            tails = np.where(tails > RESOLUTION.kink_decay * middles, np.maximum(tails, middles), tails)
-        return Tails(coefficients, tails, middles)
 
     def _foresee_sizes(self, panel: Panel, sizes: Array, is_roughly_known: Array) -> None:
         """Notes from a trial that is too long how large the rows will be that have no size yet."""
@@ -118,17 +124,21 @@ class StepController:
 
     def _unless_noise(self, trial: Trial, spectrum: Tails, sizes: Array, allowed: Array) -> StepDecision | None:
         """Rejects a panel whose tails are too large, unless rounding explains them. Then that noise is noted."""
-        coefficients, tails, middles = spectrum
+        (coefficients, tails), middles = spectrum, spectrum.middles()
         is_over, before_tails = tails > allowed, coefficients[:, -2 * TAIL : -TAIL].max(axis=1)
         is_flat = (is_over & (tails > RESOLUTION.flat_decay * middles)).any()
         slower = NODES / coefficients.shape[1]  # more nodes go with a longer panel, on which coefficients fall slower
-        if is_flat or (is_over & (tails > RESOLUTION.levelled_decay**slower * before_tails)).any():
+        is_suspect = not self.is_quiet or self.last_rejected_at == trial.panel.begin
+        self.last_rejected_at = trial.panel.begin
+        if is_suspect and (is_flat or (is_over & (tails > RESOLUTION.levelled_decay**slower * before_tails)).any()):
             noise = self._noise(trial)
+            self.is_quiet = bool((RESOLUTION.quiet * noise < tails)[is_over].all())
             if trial.panel.is_start and self._is_worth_shortening((noise / allowed).max()):
                 return StepDecision(math.inf, 0.1)
             allowed = np.maximum(allowed, noise)
             if (tails / allowed).max() <= 1:
                 self.noise, self.relative_noise = noise, noise / np.maximum(sizes, TINY)
+                self.has_met_noise = True
                 return None
         excess = (tails / allowed).max()
         if is_flat:
@@ -192,13 +202,14 @@ class StepController:
         if trial.panel.is_beside_singularity:
             self.expected_size = 0 * self.expected_size  # no size near there says anything of the next
         else:
-            self.largest = np.maximum(self.largest, sizes.max(axis=1))
+            self.largest = np.maximum(self.largest, np.maximum.reduce(sizes, axis=1))
         self.expected_size = self.expected_size * (self.largest <= TINY)
-        self.noise = RESOLUTION.noise_fading * self.noise
+        if self.has_met_noise:
+            self.noise = RESOLUTION.noise_fading * self.noise
 
 
 def room_to_grow(spectrum: Tails, allowed: Array) -> float:
     """The factor by which a resolved panel could be longer, judged by how many of its coefficients it needs."""
-    (needed,) = np.nonzero((spectrum.coefficients > allowed[:, None]).any(axis=0))
-    count = int(needed[-1]) + 1 if len(needed) else 1
+    needed = np.greater(spectrum.coefficients.T, allowed).nonzero()[0]
+    count = needed.item(-1) + 1 if len(needed) else 1
     return min(((spectrum.coefficients.shape[1] - TAIL - 1) / count) ** RESOLUTION.degree_power, LENGTHS.most_factor)

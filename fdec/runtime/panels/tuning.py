@@ -17,12 +17,21 @@ class Tolerances:
     # A panel gets tol over this, since the errors of panels add up and the estimate triples them. At tol = 1e-12 the
     # Brusselator's estimate is 7e-14. With 5 it is 3e-13, for no less work, and 500 takes a tenth more work.
     margin: float = 50
+    # From this tol on, rounding takes no part of it, and a second march can always mend a miss. The errors of panels
+    # that far above rounding hardly add up: at tol = 1e-6 the Brusselator's estimate is twice the tolerance of one.
+    lenient_from: float = 1e-9
+    lenient_margin: float = 10
     finest: float = 3e-15  # Chebyshev coefficients computed from rounded values fall no lower
     coarsest: float = 1e-6  # a looser one would save few panels, and the checks between nodes need resolved rows
     careful_margin: float = 1000  # a second march asks for three more digits, which at the default tol is `finest`
     retried_within: float = 30  # a miss of tol by less than this factor is worth a second march,
     retried_up_to: int = 300  # if the first had fewer panels than this, and so was cheap
     deep_dip: float = 1e4  # an unknown that falls by this factor and returns has lost as many digits
+
+    def for_panel(self, tol: float) -> float:
+        """The tolerance for one panel."""
+        margin = self.lenient_margin if tol >= self.lenient_from else self.margin
+        return min(max(tol / margin, self.finest), self.coarsest)
 
 
 @dataclass(frozen=True)
@@ -78,6 +87,7 @@ class Resolution:
     flat_cut: float = 0.3
 
     noise_margin: float = 6  # three samples of the noise may all be several times smaller than the real thing
+    quiet: float = 100  # after noise so far below the tails, it is measured only for a panel's second rejection
     noise_fading: float = 0.9  # for each panel, so that a measurement, which costs about a solve, serves for several
 
     # A row that rises from zero is held to a part of the size that a longer trial showed, if that had one digit.
@@ -100,15 +110,28 @@ class Newton:
     first_patience: int = 96  # the first panel has no earlier values to start from
     iterations_per_setback: int = 8  # one step that grows is forgiven for this much patience
 
-    resize_above: float = 1e-3  # after a step this large, the rows' sizes are taken again
-    # The Jacobian is factored again after a step this large, or at a rate worse than this. For the Brusselator 1e-8
-    # takes 18% more factorisations, and 0.1 takes 7% fewer, but 3% more evaluations.
-    refresh_above: float = 1e-4
-    refresh_rate: float = 0.02
+    # Its error has one sign from panel to panel, so it stays this far below their tolerance. Van der Pol's oscillator
+    # magnifies it a thousandfold in six cycles.
+    margin: float = 500
+    resize_above: float = 0.2  # a step this large may have changed the rows' sizes, so they are taken again
+    checking_step: float = 1e-4  # of each value: what is left after such a step is far smaller than the step
+    # The Jacobian is factored again if the old one would need more steps than this.
+    steps_worth_refreshing: int = 3
     slow_rate: float = 0.1  # from here on, the residuals are compared with their own rounding errors
     stalled_rate: float = 0.5  # from here on, the steps to come may add up to more than the last
     noise_step: float = 1e-9  # a smaller step would square to rounding, so if it stalls it is noise
     residual_rounding: float = 8 * EPS  # of the sum of an equation's terms: a few roundings in each
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    """When an earlier passage of a solution serves as a precedent. Distances are relative to each row's size."""
+
+    nearness: float = 0.3  # of the distance that the rows travelled in the next panel's worth of nodes,
+    least_travel: float = 1e-3  # which must be this much: a solution at rest is near to all its past
+    load: float = 0.9  # of the ideal length; 0.8 costs the Brusselator an eighth more, and 1 brings rejections
+    least_load: float = 1.3  # no cycle fits in less
+    panels_kept: int = 128  # a cycle of van der Pol's oscillator takes about 45, and the search reads them all
 
 
 @dataclass(frozen=True)
@@ -135,4 +158,4 @@ class BlowUp:
 
 
 TOLERANCES, LENGTHS, RESOLUTION = Tolerances(), Lengths(), Resolution()
-NEWTON, NOISE_PROBE, BLOW_UP = Newton(), NoiseProbe(), BlowUp()
+NEWTON, RECURRENCE, NOISE_PROBE, BLOW_UP = Newton(), Recurrence(), NoiseProbe(), BlowUp()

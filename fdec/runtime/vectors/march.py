@@ -15,7 +15,7 @@ from fdec.runtime.panels.integrator import Frame, Integrator
 from fdec.runtime.panels.march import March
 from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.rule import rule_of
-from fdec.runtime.panels.step_control import MIDDLE, StepController, StepDecision, Tails, Trial, room_to_grow
+from fdec.runtime.panels.step_control import StepController, StepDecision, Tails, Trial, room_to_grow
 from fdec.runtime.panels.trajectory import NODES, TAIL, Trajectory
 from fdec.runtime.panels.tuning import RESOLUTION, TOLERANCES
 from fdec.runtime.vectors.growth import GrowthProbe
@@ -78,10 +78,7 @@ class VectorController(StepController):
     def _envelope(self, frame: Frame, polynomials: list[Array]) -> Tails:
         """For each unknown, the largest Chebyshev coefficient of each degree among its components."""
         coefficients = np.array([abs(each @ frame.integrator.rule.to_chebyshev).max(axis=0) for each in polynomials])
-        tails, middles = coefficients[:, -TAIL:].max(axis=1), coefficients[:, MIDDLE].max(axis=1)
-        if self.system.rough:
-            tails = np.where(tails > RESOLUTION.kink_decay * middles, np.maximum(tails, middles), tails)
-        return Tails(coefficients, tails, middles)
+        return Tails.of(coefficients, self.system.rough)
 
     def _noise(self, trial: Trial) -> Array:
         _, frame, t, base, solved = trial

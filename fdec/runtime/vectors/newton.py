@@ -24,6 +24,7 @@ MOST_ITERATIONS = 50
 MOST_NOISE = 1e-5  # more is a sign that the iterates have run off
 MOST_REMEMBERED = 15
 MOST_STALLED = 4  # iterations in a row that do not halve the correction
+REFRESH_ABOVE = 1e-4  # after a step this large, an exact Jacobian is factored again
 REFRESH_ROUGH_ABOVE = 0.2  # a frozen Jacobian is off by about this much anyway, across a panel
 SLOWEST_CONSTANT = 6  # up to this many components, even a constant Jacobian is factored faster whole
 WELL_CONDITIONED = 1e8
@@ -112,7 +113,7 @@ class Newton:
                 if stalled >= 2 * MOST_STALLED:
                     return None
             previous = step
-            if not self.system.linear and step > (NEWTON.refresh_above if inverse.is_exact else REFRESH_ROUGH_ABOVE):
+            if not self.system.linear and step > (REFRESH_ABOVE if inverse.is_exact else REFRESH_ROUGH_ABOVE):
                 is_slow = inverse.is_exact and stalled  # as where the equations are not analytic
                 if not is_slow:
                     inverse, iterates, corrections = self.inverse(frame, t, values), [], []

@@ -1,0 +1,141 @@
+"""A march that learns from the last time that its solution came this way.
+
+A bounded solution that needs many panels is mostly an oscillation, which returns close to where it has been. What it
+did next that time is a good guess for Newton's method, and shows the sharp turns ahead, which the last panel cannot.
+These are hints and no more: each panel is solved and judged as ever.
+"""
+
+from bisect import bisect
+from typing import NamedTuple
+
+import numpy as np
+
+from fdec.runtime.numbers import Array
+from fdec.runtime.panels.collocation import TINY, Collocation, Solved
+from fdec.runtime.panels.integrator import Frame, Integrator
+from fdec.runtime.panels.lengths import Pace
+from fdec.runtime.panels.march import March
+from fdec.runtime.panels.mesh import Panel
+from fdec.runtime.panels.newton import Goal, newton
+from fdec.runtime.panels.step_control import StepController, Trial
+from fdec.runtime.panels.tuning import LENGTHS, NEWTON, RECURRENCE
+
+
+class Precedent(NamedTuple):
+    """An earlier `time` at which the rows were nearly as they are now, and the `shift` from those to these."""
+
+    time: float
+    shift: Array
+
+
+class Orbit:
+    """The latest panels of a solution, as rows of `values` at a list of `times`.
+
+    A panel's *load* is its length over its ideal length, so a stretch whose load is 1 just fits one panel. `loads` has
+    their running sum at the `edges` of the panels.
+    """
+
+    def __init__(self, first: Trial) -> None:
+        rows, self.nodes = first.solved.values.shape
+        self.times = np.empty(RECURRENCE.panels_kept * self.nodes)
+        self.values = np.empty((rows, len(self.times)), first.solved.values.dtype)
+        self.count, self.edges, self.loads = 0, [first.panel.begin], [0.0]
+
+    def add(self, trial: Trial, load: float) -> None:
+        """Appends a panel. When there is no more room, the older half is dropped."""
+        if self.count == len(self.times):
+            self.count, dropped = self.count // 2, RECURRENCE.panels_kept // 2
+            self.times[: self.count] = self.times[self.count :]
+            self.values[:, : self.count] = self.values[:, self.count :]
+            del self.edges[:dropped], self.loads[:dropped]
+        added = slice(self.count, self.count + self.nodes)
+        self.times[added], self.values[:, added], self.count = trial.t, trial.solved.values, added.stop
+        self.edges.append(trial.panel.begin + trial.panel.length)
+        self.loads.append(self.loads[-1] + load)
+
+    def reach_from(self, time: float) -> float:
+        """The length of the panel that would have suited at this time."""
+        return _broken_line(_broken_line(time, self.edges, self.loads) + RECURRENCE.load, self.loads, self.edges) - time
+
+    def after(self, precedent: Precedent, steps: Array) -> Array:
+        """The rows at these distances from now, if they go on as they did then."""
+        times, known = precedent.time + steps, slice(self.count)
+        rows = [np.interp(times, self.times[known], row) for row in self.values[:, known]]
+        return np.array(rows) + precedent.shift[:, None]
+
+    def precedent_near(self, time: float) -> Precedent | None:
+        """The precedent next to this time, if the rows were alike there."""
+        return self._precedent_at(int(self.times[: self.count].searchsorted(time)))
+
+    def search(self) -> Precedent | None:
+        """The best precedent that a whole panel has followed, if it is good enough."""
+        if self.loads[-1] - self.loads[0] < RECURRENCE.least_load:
+            return None
+        values = self.values[:, : self.count]
+        self._weights = 1 / abs(values).max(axis=1, initial=TINY)
+        latest = _broken_line(self.loads[-1] - RECURRENCE.load, self.loads, self.edges)
+        gaps = abs(values[:, : self.times[: self.count].searchsorted(latest) + 1] - values[:, -1:])
+        return self._precedent_at(int(self._weights.dot(gaps).argmin()))
+
+    def _precedent_at(self, index: int) -> Precedent | None:
+        """The point nearest to the present rows on the chord across this node."""
+        if not 0 < index < self.count - self.nodes:
+            return None
+        values, weights = self.values, self._weights
+        before = values[:, index - 1]
+        chord, gap = values[:, index + 1] - before, values[:, self.count - 1] - before
+        direction = chord * weights
+        share = min(max(float(np.vdot(direction, gap * weights).real / (_square(direction) + TINY)), 0.0), 1.0)
+        shift, travel = gap - share * chord, _square((values[:, index + self.nodes] - before) * weights)
+        if not (travel > RECURRENCE.least_travel**2 and _square(shift * weights) < RECURRENCE.nearness**2 * travel):
+            return None
+        earlier, later = self.times.item(index - 1), self.times.item(index + 1)
+        return Precedent(earlier + share * (later - earlier), shift)
+
+
+class RecurrentMarch(March):
+    """Takes a panel's length and first guess from a precedent within its segment, whenever there is one."""
+
+    def __init__(self, integrator: Integrator, controller: StepController, shortest_start: float = 0.0) -> None:
+        super().__init__(integrator, controller, shortest_start)
+        self.orbit: Orbit | None = None
+        self.precedent: Precedent | None = None
+
+    @staticmethod
+    def suits(collocation: Collocation) -> bool:
+        """A linear system needs no guess, and in an implicit one another guess might find another branch."""
+        is_nonlinear = not (collocation.system.linear or collocation.layout.has_delays)
+        return is_nonlinear and collocation.is_smooth and collocation.is_explicit
+
+    def _length_after(self, trial: Trial, factor: float, pace: Pace) -> float:
+        usual, panel = super()._length_after(trial, factor, pace), trial.panel
+        if panel.offset == 0:  # it holds the singularity at the start or at a break, which does not recur
+            self.orbit = self.precedent = None
+            return usual
+        orbit = self.orbit = self.orbit or Orbit(trial)
+        orbit.add(trial, 1 / factor)
+        self.precedent = (self.precedent and orbit.precedent_near(self.precedent.time + panel.length)) or orbit.search()
+        if self.precedent is None:
+            return usual
+        return min(orbit.reach_from(self.precedent.time), LENGTHS.most_factor * panel.length)
+
+    def _solve(self, panel: Panel, frame: Frame, t: Array, base: Array) -> Solved | None:
+        if not (self.orbit and self.precedent and panel.offset):
+            return super()._solve(panel, frame, t, base)
+        goal = Goal(self.controller.scale(panel), NEWTON.patience, self.accuracy)
+        if solved := newton(self.collocation, frame, t, base, self.orbit.after(self.precedent, frame.steps), goal):
+            return solved
+        self.precedent = None
+        return super()._solve(panel, frame, t, base)
+
+
+def _square(vector: Array) -> float:
+    return float(np.vdot(vector, vector).real)
+
+
+def _broken_line(x: float, xs: list[float], ys: list[float]) -> float:
+    """numpy.interp for one number and rising lists, which it would first copy into arrays."""
+    index = min(max(bisect(xs, x), 1), len(xs) - 1)
+    width = xs[index] - xs[index - 1]
+    share = min(max((x - xs[index - 1]) / width, 0.0), 1.0) if width else 1.0
+    return ys[index - 1] + share * (ys[index] - ys[index - 1])

@@ -1,7 +1,7 @@
 """A generated module, ready to run."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -35,7 +35,7 @@ class Module:
             job = self._assemble(**{self.arguments[name]: entry.value for name, entry in inputs.entries.items()})
         except OutsideGuards:
             return None
-        return replace(job, source=self.source)
+        return job.with_source(self.source)
 
     def _types_of(self, name: str) -> tuple[type[Input] | None, ...]:
         """The types of input that the module takes under this name."""

@@ -231,6 +231,8 @@ def test_singular_problems(system, n):
 def test_a_quick_try_gives_up_on_what_panels_do_better():
     assert outcome(fractional_airy(1e-4), 2, quick_try=True).curves[0].error <= 1e-12
     with pytest.raises(SolveError, match="needs more"):
+        outcome(relaxation(2 / 3), 1000, quick_try=True)
+    with pytest.raises(SolveError, match="grow too much"):
         outcome(relaxation(0.5), 1000, quick_try=True)
     with pytest.raises(UnsupportedError, match="20 bases"):
         outcome(relaxation(0.85), 1, quick_try=True)

@@ -24,6 +24,9 @@ _LEGEND = {
     "E": "E(a) is the identity, converted to the basis of a derivative a orders higher, which all terms share.",
     "M": "M(f, power=p) multiplies by t^p f(t). Within f, root(p) is t^p.",
     "Q": "Q(a) is the Riemann-Liouville integral of order a.",
+    "Fading": "banded.Fading(a, rate=k) integrates against z^(a - 1) exp(-k z) / gamma(a), where z = t - s.",
+    "Cosine": "banded.Cosine(a, rate=k, frequency=w) integrates against z^(a - 1) exp(-k z) cos(w z) / gamma(a).",
+    "Sine": "banded.Sine(a, rate=k, frequency=w) integrates against z^(a - 1) exp(-k z) sin(w z) / gamma(a).",
 }
 
 
@@ -44,11 +47,12 @@ def banded_section(plan: BandedPlan, writing: Writing) -> Section:
     if plan.splits_kernels:
         lines.append("splits_kernels=True,")
     letters = sorted(writer.letters)
+    imported = [letter for letter in letters if len(letter) == 1]
     return Section(
         "banded_system",
         ["def banded_system():", *indented(["return banded.System(", *indented(lines), ")"])],
         [*_INTRODUCTION, *(_LEGEND[letter] for letter in letters)],
-        [f"from fdec.runtime.banded import {', '.join(letters)}"],
+        [f"from fdec.runtime.banded import {', '.join(imported)}"] if imported else [],
     )
 
 
@@ -91,7 +95,9 @@ class _Writer:
     def factor(self, factor: tuple[Part, ...] | Operator) -> str:
         if isinstance(factor, Operator):
             assert factor.banded_letter is not None  # or the planner would have declined
-            return self.call(factor.banded_letter, self.python(factor.order))
+            named = zip(factor.parameter_names[1:], factor.parameters[1:], strict=True)
+            keywords = (f"{name}={self.python(value)}" for name, value in named)
+            return self.call(factor.banded_letter, self.python(factor.order), *keywords)
         parts = [self.part(part) for part in factor]
         return parts[0] if len(parts) == 1 else f"({' + '.join(parts)})"
 
@@ -107,8 +113,9 @@ class _Writer:
         return self.call("M", f"lambda t, root: {python(_on_sheets(part.function))}", *options, roots)
 
     def call(self, letter: str, *arguments: str) -> str:
+        """A single letter is imported. A longer name keeps its package's, since the panel method has it too."""
         self.letters.add(letter)
-        return f"{letter}({', '.join(arguments)})"
+        return f"{'' if len(letter) == 1 else 'banded.'}{letter}({', '.join(arguments)})"
 
 
 def _on_sheets(expression: sp.Expr) -> sp.Expr:

@@ -94,7 +94,7 @@ def plan_banded(form: NormalForm, facts: Facts) -> BandedPlan:
         tuple(_nonzero([(p, derivative(c, constant)) for p, c in explicit]) for constant in start.constants),
         rest,
         tuple(_condition(condition, start.constants, normaliser) for condition in start.conditions),
-        splits_kernels=principal.equation.expression.has(Fading, Ringing),
+        splits_kernels=any(not node.order.is_Integer for node in principal.equation.expression.atoms(Fading, Ringing)),
     )
 
 

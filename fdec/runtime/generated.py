@@ -6,7 +6,6 @@ Modules that users have emitted call these names, so they keep their meaning in 
 import functools
 import linecache
 from collections.abc import Callable
-from dataclasses import replace
 from numbers import Number
 from typing import Any, ParamSpec
 
@@ -53,7 +52,7 @@ def assembler(format: int) -> Callable[[Callable[P, Job]], Callable[P, Job]]:
         def assembled(*args: P.args, **kwargs: P.kwargs) -> Job:
             with np.errstate(all="ignore"):
                 job = assemble(*args, **kwargs)
-            return job if source is None else replace(job, source=source)
+            return job if source is None else job.with_source(source)
 
         return assembled
 

@@ -75,6 +75,12 @@ class Job:
                 methods[name] = Unavailable(given) if isinstance(given, str) else given
         object.__setattr__(self, "methods", methods)
 
+    def with_source(self, source: str) -> "Job":
+        """The same job, knowing the module that made it. Every solve pays for this, and `replace` takes far longer."""
+        job = object.__new__(type(self))
+        vars(job).update(vars(self), source=source)
+        return job
+
     def solve(self, tol: float = DEFAULT_TOL, method: str = AUTO, n: int | None = None) -> Solution:
         """What a module's own `solve` calls. It warns if the solution misses `tol`."""
         solution = self.run(Options(tol, method, n))
@@ -117,7 +123,7 @@ class Job:
 
     def builder(self, method: Method) -> Builder | Unavailable:
         """The function that builds this method's system, or why there is none."""
-        return self.methods.get(method.name, Unavailable(f"The {method.title} does not take this kind of problem."))
+        return self.methods.get(method.name) or Unavailable(f"The {method.title} does not take this kind of problem.")
 
     def choose(self, scan: DataScan, options: Options) -> Choice:
         """The method that was asked for, or else the first in the list that takes the problem.

@@ -17,6 +17,7 @@ class Fading(Integrating):
 
     spelling = Spelling("Fading", "fading integral", r"\mathcal{E}")
     parameter_names = ("order", "rate")
+    banded_letter = "Fading"
 
     @property
     def rate(self) -> sp.Expr:
@@ -43,5 +44,7 @@ class Fading(Integrating):
         return rows.fading(self)
 
     def for_banded(self) -> sp.Expr:
-        """exp(-k t) I^a exp(k t). The factors can overflow or cancel, which that method sees and reports."""
+        """Unless the order is whole, exp(-k t) I^a exp(k t). That method sees if the factors overflow or cancel."""
+        if self.order.is_Integer:
+            return self
         return sp.exp(-self.rate * T) * Integral(self.order, sp.exp(self.rate * T) * self.operand)

@@ -29,6 +29,8 @@ class Ringing(Integrating):
         return self.by_addition_formula()
 
     def for_banded(self) -> sp.Expr:
+        if self.order.is_Integer:
+            return self
         return self.by_addition_formula().replace(lambda node: isinstance(node, Fading), Fading.for_banded)
 
     def to_rows(self, rows: Any) -> sp.Expr:
@@ -47,8 +49,10 @@ class Ringing(Integrating):
 class Cosine(Ringing):
     spelling = Spelling("Cosine", "damped cosine's integral", r"\mathcal{C}")
     wave = sp.cos
+    banded_letter = "Cosine"
 
 
 class Sine(Ringing):
     spelling = Spelling("Sine", "damped sine's integral", r"\mathcal{S}")
     wave = sp.sin
+    banded_letter = "Sine"

@@ -5,13 +5,16 @@ truncated until every factor has been applied.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
-from fdec.runtime.banded.basis import connection, recurrence
+from fdec.runtime.banded.basis import CACHED_DEGREES, connection, recurrence
 from fdec.runtime.numbers import Array, is_whole
+
+TABLED_DEGREES = 256  # below this a conversion costs more in calls than in arithmetic, and is made in one step
 
 
 class Block(NamedTuple):
@@ -33,10 +36,35 @@ class Block(NamedTuple):
 
     def scaled(self, factor: complex, order: float = 0.0) -> "Block":
         """`factor` times the derivative of this order, which only relabels the basis."""
-        return Block(snapped(self.beta - order), self.s, self.entries, self.lowest, self.factor * factor)
+        beta = snapped(self.beta - order) if order else self.beta
+        return Block(beta, self.s, self.entries, self.lowest, self.factor * factor)
 
     def converted(self, steps: int, s: int) -> "Block":
         """The same functions in the basis (beta - steps, s)."""
+        if not steps and s == self.s:
+            return self
+        has_table = self.s <= s + steps and max(self.all_degrees, -(self.lowest or 0)) + steps < TABLED_DEGREES
+        return self._converted_by_table(steps, s) if has_table else self._converted_in_steps(steps, s)
+
+    def _converted_by_table(self, steps: int, s: int) -> "Block":
+        """Each new coefficient as one weighted sum of its neighbours."""
+        table, (rows, columns) = _conversion(self.s, steps, s), self.entries.shape
+        reach, lowest = len(table) - 1, (self.lowest or 0) - (s + steps - self.s)
+        shape, (term, degree) = (reach + 1, rows + reach, columns), table.strides
+        corner, skew = (lowest + reach + TABLED_DEGREES) * degree, 0 if self.lowest is None else degree
+        if rows == 1:  # each sum has one term
+            entries = np.ndarray(shape[1:], float, table, corner + reach * term, (degree - term, skew)) * self.entries
+        else:
+            padded = np.zeros((rows + 2 * reach, columns), self.entries.dtype)
+            padded[reach : reach + rows] = self.entries
+            neighbours: Array = np.ndarray(shape, padded.dtype, padded, 0, (padded.strides[0], *padded.strides))
+            weights: Array = np.ndarray(shape, float, table, corner, (term, degree, skew))
+            entries = np.einsum("kij,kij->ij", weights, neighbours)
+        if self.lowest is None:
+            return Block(self.beta - steps, s, entries[-lowest:], None, self.factor)
+        return Block(self.beta - steps, s, entries, lowest, self.factor)
+
+    def _converted_in_steps(self, steps: int, s: int) -> "Block":
         block = self
         while block.s > s + steps:
             block = block._alpha_down()
@@ -105,10 +133,19 @@ class Block(NamedTuple):
         return Block(snapped(self.beta + power), s, entries, None, self.factor)
 
     def times_polynomial(self, chebyshev: Array) -> "Block":
-        """The product with sum_k chebyshev[k] T_k(2 tau - 1), by Clenshaw's algorithm on the Jacobi matrix."""
-        degree = len(chebyshev) - 1
-        if degree == 0:
+        """The product with sum_k chebyshev[k] T_k(2 tau - 1), which takes a single power from a table."""
+        count = len(chebyshev)
+        if count == 1:
             return self.scaled(chebyshev[0].item())
+        if self.lowest is None and len(self.entries) == 1 and count <= CACHED_DEGREES:
+            table = _from_chebyshev(self.beta, self.s, 32 * math.ceil(count / 32))
+            entries = (table[:count, :count] @ chebyshev)[:, None] * self.entries
+            return Block(self.beta, self.s, entries, None, self.factor)
+        return self._times_by_clenshaw(chebyshev)
+
+    def _times_by_clenshaw(self, chebyshev: Array) -> "Block":
+        """Clenshaw's algorithm on the Jacobi matrix."""
+        degree = len(chebyshev) - 1
         first = 0 if self.lowest is None else degree
         last = first + len(self.entries)
         shape = (last + degree, self.entries.shape[1])
@@ -164,6 +201,36 @@ class Block(NamedTuple):
         return Block(beta, s, entries, self.lowest + offset, self.factor)
 
 
+@lru_cache(maxsize=64)
+def _conversion(s: int, steps: int, new_s: int) -> Array:
+    """The weights of `Block.converted`, which do not depend on beta, and are zero for a negative degree.
+
+    Entry (k, TABLED_DEGREES + len(table) - 1 + m) is the share of degree m - steps + k in the new degree m.
+    """
+    images = Block.identity(0.0, s, range(TABLED_DEGREES))._converted_in_steps(steps, new_s).entries
+    reach = len(images) - 1
+    table = np.zeros((reach + 1, 2 * TABLED_DEGREES + steps + reach))
+    for k, diagonal in enumerate(images[::-1]):
+        first = TABLED_DEGREES + reach + steps - k
+        table[k, first : first + TABLED_DEGREES] = diagonal
+    return table
+
+
+@lru_cache(maxsize=64)
+def _from_chebyshev(beta: float, s: int, count: int) -> Array:
+    """The upper triangular matrix whose column k expands T_k(2 tau - 1) psi_0."""
+    ahead, behind = recurrence(beta, s, np.arange(float(count)))
+    twice_x = np.diag(4 * (ahead + behind) - 2) + np.diag(4 * ahead[:-1], -1) + np.diag(4 * behind[1:], 1)
+    columns = np.zeros((count, count))
+    columns[0, 0], columns[1] = 1, twice_x[:, 0] / 2
+    for k in range(2, count):
+        columns[k] = twice_x @ columns[k - 1] - columns[k - 2]
+    return columns.T
+
+
 def snapped(exponent: float) -> float:
     """The exponent, made exactly whole if only rounding keeps it from being so."""
+    fraction = exponent % 1
+    if fraction == 0 or 1e-9 < fraction < 1 - 1e-9:  # nearly every call, and far cheaper to tell
+        return exponent + 0.0
     return float(round(exponent)) if is_whole(exponent) else exponent

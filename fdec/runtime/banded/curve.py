@@ -1,23 +1,22 @@
 """A computed function, which carries samples of its own error through every derivative and integral."""
 
 import math
-from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from fdec.runtime.banded.basis import CACHED_DEGREES, clenshaw, polynomials
-from fdec.runtime.banded.limits import MOST_BASES
+from fdec.runtime.banded.limits import as_text
 from fdec.runtime.banded.series import APART, Expansion, Power
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import EPS, Array, as_fraction
+from fdec.runtime.numbers import EPS, Array
 
 # Errors are measured on GRID, which crowds towards both ends, where powers of tau and layers lie.
 _NEAR_END = np.concatenate([[0.0], 10.0 ** np.arange(-7, -2.9, 0.5)])
 _MIDDLE = np.sin(np.linspace(0, np.pi / 2, 41)[1:-1]) ** 2
 GRID = np.concatenate([[0.0, 1e-30, 1e-15, 1e-10], _NEAR_END[1:], _MIDDLE, 1 - _NEAR_END[::-1]])
-_SLOPE_WEIGHTS = np.where(GRID[1:] > 1e-3, GRID[1:] / np.diff(GRID), 0.0)
+_SLOPE_ERRORS = EPS * np.where(GRID[1:] > 1e-3, GRID[1:] / np.diff(GRID), 0.0)
 
 SIGNIFICANT = 10  # a power is there if its coefficient is this many times its error
 DOUBTFUL = 1e-3  # a dropped power whose error is this share of the function's size may have been real
@@ -36,11 +35,12 @@ class GridValues(NamedTuple):
 
 def on_grid(series: Expansion, leading: float = 0.0) -> GridValues:
     """The functions of `series` at the points of GRID, divided by tau^leading."""
-    values, sizes = 0.0 * GRID[:, None], 0.0 * GRID
+    values: Array = np.zeros((len(GRID), 1))
+    sizes = np.zeros(len(GRID))
     for power in series.powers:
-        weight = GRID ** max(power.exponent - leading, 0.0)
-        values = values + weight[:, None] * power.coefficient
-        sizes += weight * abs(np.ravel(power.coefficient)[0])
+        heights, coefficients = _grid_power(max(power.exponent - leading, 0.0)), np.asarray(power.coefficient)
+        values = values + heights[:, None] * coefficients
+        sizes += heights * abs(coefficients.item(0))
     for block in series.blocks:
         count, weight = len(block.entries), max(block.beta - leading, 0.0)
         tables = _cached_tables if count <= CACHED_DEGREES else _tables
@@ -49,6 +49,11 @@ def on_grid(series: Expansion, leading: float = 0.0) -> GridValues:
         values = values + table[:, :count] @ entries
         sizes += table_sizes[:, :count] @ np.abs(entries[:, 0])
     return GridValues(values, sizes)
+
+
+@lru_cache(maxsize=128)
+def _grid_power(exponent: float) -> Array:
+    return GRID**exponent
 
 
 def _tables(beta: float, s: int, weight: float, count: int) -> tuple[Array, Array]:
@@ -80,13 +85,14 @@ class BandedCurve:
         magnitudes = np.abs(values)
         # Summing the terms, and rounding tau, add to the errors in the coefficients.
         error = magnitudes[:, 1:].max(axis=1, initial=0.0) + EPS * sizes
-        error[1:] += EPS * _SLOPE_WEIGHTS * np.abs(values[1:, 0] - values[:-1, 0])
+        error[1:] += _SLOPE_ERRORS * np.abs(values[1:, 0] - values[:-1, 0])
         error = np.maximum.accumulate(error)
         if error[-1] == 0:
             return self.least_error, 1.0
         # Values that are mostly error say nothing of the function's size.
         largest = float((magnitudes[:, 0] - ERROR_MARGIN * error).max())
-        cancellation = float(sizes.max() / max(magnitudes[:, 0].max(), EPS * sizes.max(), 1e-300))
+        terms = float(sizes.max())
+        cancellation = terms / max(float(magnitudes[:, 0].max()), EPS * terms, 1e-300)
         holds_a_digit = error[-1] < largest
         return (max(float(error[-1]) / largest, self.least_error) if holds_a_digit else math.inf), cancellation
 
@@ -117,8 +123,7 @@ class BandedCurve:
         for block in self.series.blocks:
             n = np.arange(1.0, len(block.entries))
             scale = np.cumprod(np.concatenate([[1 / math.gamma(block.beta + 1)], n / (n + block.beta)]))
-            exponent: Fraction | str = as_fraction(block.beta, MOST_BASES) or f"{block.beta:.6g}"
-            sizes[f"t^({exponent})"] = np.abs(block.factor * block.entries[:, 0]) * scale
+            sizes[f"t^({as_text(block.beta)})"] = np.abs(block.factor * block.entries[:, 0]) * scale
         return sizes
 
 

@@ -38,6 +38,7 @@ MISFIT_ROUNDING = 16 * EPS
 FEWEST_DEGREES = 4  # for each denominator of the equation's own that a frame is tried with
 QUICK_DENOMINATORS = 3  # the first of FRAME_DENOMINATORS
 SLOW_GAIN_UP_TO = 15  # the degree up to which a frame may fail to halve its error, and still be enlarged
+STILL_FALLING = 1e-10  # a short series with a larger tail is not worth checking at the probes
 FLAT_RATIO = 0.3  # coefficients that fall no further over a quarter of the series are a plateau
 # The highest plateau that passes for noise. A short series may only seem flat, so it is held to rounding.
 LONG_SERIES, PLATEAU_IF_SHORT, PLATEAU_IF_LONG = 128, 1e-13, 1e-8
@@ -71,7 +72,8 @@ class Sampler:
 
     def representable(self, tau: Array) -> Array:
         """Nearby distances t that are not rounded when the function adds them to the start."""
-        return self.domain.distance(self.domain.position(tau * self.domain.length))
+        t = tau * self.domain.length
+        return self.domain.distance(self.domain.position(t)) if self.domain.start else t
 
     def __call__(self, t: Array, sheet: int = 0) -> Array:
         def root(power: float) -> Array:
@@ -79,7 +81,8 @@ class Sampler:
 
         with np.errstate(all="ignore"):
             values = np.asarray(self.function(t, root) if self.takes_root else self.function(t))
-            values = values * (t / self.domain.length) ** self.whole_power
+            if self.whole_power or values.shape != t.shape or values.dtype not in (float, complex):
+                values = values * (t / self.domain.length) ** self.whole_power
         return values.real if np.iscomplexobj(values) and not values.imag.any() else values
 
     def finite(self, t: Array) -> Array:
@@ -151,7 +154,7 @@ class Approximation:
 
     def _interpolant(self, count: int, sheets: int) -> Split | None:
         """Interpolates each smooth part at Chebyshev points. None if the other sheets cannot be evaluated."""
-        nodes = np.cos((np.arange(count) + 0.5) * (np.pi / (2 * count))) ** 2
+        nodes = _nodes(count)
         t = self.sampler.representable(nodes)
         tau, values = t / self.length, self.sampler.finite(t)
         samples = values[None] if sheets == 1 else self._smooth_parts(t, values, sheets)
@@ -171,6 +174,9 @@ class Approximation:
                 tail += np.abs(series[kept:]).sum()
             if kept:
                 parts.append((k / sheets, series[:kept]))
+        # More samples follow, and will do better unless they come too near to noise at the start.
+        if count < QUICK_SAMPLES and tail > STILL_FALLING * scale and not self.noise[-1]:
+            return Split(tuple(parts), tuple(parts), math.inf, settled=False)
         misfit = self._misfit(tuple(parts), tau, values)
         noise = 2 * scale * self._noise_at(nodes[-1]) if self.noise[-1] else 0.0
         error = max(misfit.max(), tail, noise)
@@ -215,7 +221,7 @@ class Approximation:
     def _frame_fit(self, d: int, degree: int) -> Split:
         """Least squares in the functions tau^(k/d) T_j. They are nearly dependent, so the rank is cut at rounding."""
         count = 2 * d * (degree + 1)
-        nodes = np.cos((np.arange(count) + 0.5) * (np.pi / (2 * count))) ** 2
+        nodes = _nodes(count)
         t = self.sampler.representable(np.concatenate([nodes, nodes**d]))
         t = t[t >= self.check_tau.min(initial=1.0) * self.length]
         tau, values = t / self.length, self.sampler.finite(t)
@@ -233,7 +239,20 @@ class Approximation:
     def _misfit(self, parts: Parts, tau: Array, values: Array) -> Array:
         """The error at the samples, then at the check points."""
         tau, values = np.concatenate([tau, self.check_tau]), np.concatenate([values, self.check_values])
-        return np.abs(values - sum(tau**exponent * chebval(2 * tau - 1, series) for exponent, series in parts))
+        return np.abs(values - sum(_part_at(tau, exponent, series) for exponent, series in parts))
+
+
+def _part_at(tau: Array, exponent: float, series: Array) -> Array:
+    """tau^exponent times a Chebyshev series, by Clenshaw's algorithm in place: there are thousands of probes."""
+    twice_x = 4 * tau - 2
+    current, previous, product = np.zeros((3, len(tau)), series.dtype)
+    for coefficient in series[:0:-1].tolist():
+        np.multiply(twice_x, current, product)
+        np.subtract(product, previous, previous)
+        previous += coefficient
+        current, previous = previous, current
+    values = 0.5 * twice_x * current - previous + series[0]
+    return values * tau**exponent if exponent else values
 
 
 @cache
@@ -242,13 +261,25 @@ def _roughness() -> Array:
     return np.linalg.svd(chebvander(2 * CLUSTER / CLUSTER[-1] - 1, CLUSTER_DEGREE))[0][:, CLUSTER_DEGREE + 1 :].T
 
 
+@cache
+def _nodes(count: int) -> Array:
+    """The zeros of T_count(2 tau - 1), from the right end to the left."""
+    return np.cos((np.arange(count) + 0.5) * (np.pi / (2 * count))) ** 2
+
+
+@cache
+def _half_steps(count: int) -> Array:
+    """The phases by which a Fourier transform at those zeros differs from one at the extrema."""
+    return np.exp(-0.5j * np.pi / count * np.arange(count))
+
+
 def _chebyshev_coefficients(values: Array) -> Array:
     """The interpolant through values at the zeros of T_n, from the right end to the left."""
     if np.iscomplexobj(values):
         return _chebyshev_coefficients(values.real) + 1j * _chebyshev_coefficients(values.imag)
     count = len(values)
     spectrum = np.fft.rfft(np.concatenate([values, values[::-1]]))[:count]
-    series = (spectrum * np.exp(-0.5j * np.pi / count * np.arange(count))).real / count
+    series = (spectrum * _half_steps(count)).real / count
     series[0] /= 2
     return series
 
@@ -258,11 +289,12 @@ def _chop(sizes: Array, scale: float) -> int | None:
     count = len(sizes)
     third, fourth = sizes[count // 2 : 3 * count // 4], sizes[3 * count // 4 :]
     plateau = PLATEAU_IF_SHORT if count < LONG_SERIES else PLATEAU_IF_LONG
-    flat = fourth.mean() >= FLAT_RATIO * third.mean() and third.max() <= plateau * scale
-    if not flat and fourth.max() > EPS * scale:
+    highest_third, highest_fourth = third.max(), fourth.max()
+    flat = highest_third <= plateau * scale and fourth.sum() >= FLAT_RATIO * third.sum()
+    if not flat and highest_fourth > EPS * scale:
         return None
-    noise = max(third.max(), fourth.max()) if flat else fourth.max()
-    above = np.flatnonzero(sizes > max(2 * noise, EPS * scale / 2))
+    noise = max(highest_third, highest_fourth) if flat else highest_fourth
+    (above,) = (sizes > max(2 * noise, EPS * scale / 2)).nonzero()
     return int(above[-1]) + 1 if len(above) else 0
 
 

@@ -7,6 +7,8 @@ from fdec.errors import SolveError
 from fdec.runtime.banded.block import Block
 from fdec.runtime.numbers import Array
 
+FEW_DIAGONALS = 4  # more are quicker to add at once, for the price of a copy
+
 
 class Band:
     """A matrix with `size` rows and `size + extra` columns, whose entry (i, j) is zero unless -lower <= j - i <= upper.
@@ -33,11 +35,30 @@ class Band:
             view: Array = np.ndarray(entries.shape, self.storage.dtype, self.storage, corner, strides)
             view += block.factor * entries
             return
+        if len(block.entries) > FEW_DIAGONALS:
+            self._add_by_rows(block, row, self.diagonal + column - row + q * first, q)
+            return
         for degree, values in enumerate(block.factor * block.entries, block.lowest):
             begin, end = max(0, -degree), min(width, degrees - degree)
             if begin < end:
                 place = self.diagonal + column - row + q * (first - degree)
                 self.storage[row + q * (degree + begin) : row + q * (degree + end) : q, place] += values[begin:end]
+
+    def _add_by_rows(self, block: Block, row: int, place: int, q: int) -> None:
+        """Adds all the diagonals at once. The one that starts at degree m goes to the storage's column place - q m."""
+        assert block.lowest is not None
+        degrees, width = self.size // q, block.entries.shape[1]
+        lowest = max(block.lowest, 1 - width)  # the diagonals that miss the matrix are left out
+        entries = block.entries[lowest - block.lowest : max(0, degrees - block.lowest)]
+        count = len(entries)
+        if not count:
+            return
+        # Each diagonal is shifted by its index, so that a column holds one row of the matrix.
+        shifted = np.zeros((count, width + count), self.storage.dtype)
+        np.multiply(entries, block.factor, out=shifted[:, :width])
+        rows = shifted.ravel()[:-count].reshape(count, -1).T[max(0, -lowest) : degrees - lowest]
+        top, right = row + q * max(0, lowest), place - q * lowest
+        self.storage[top : top + q * len(rows) : q, right - q * (count - 1) : right + 1 : q] += rows[:, ::-1]
 
 
 class AlmostBanded:

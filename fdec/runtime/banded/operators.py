@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fdec.errors import UnsupportedError
@@ -31,11 +31,11 @@ class AssemblyContext:
     splits: dict["M", Split] = field(default_factory=dict)
 
     def with_nudges(self) -> "AssemblyContext":
-        return replace(self, nudged=True)
+        return AssemblyContext(self.domain, self.probes, self.quick_try, self.q, self.most_samples, True, self.splits)
 
     @property
     def data_error(self) -> float:
-        return max((split.error for split in self.splits.values()), default=0.0)
+        return max([split.error for split in self.splits.values()]) if self.splits else 0.0
 
     @property
     def slack(self) -> float:
@@ -47,6 +47,7 @@ class Reach(NamedTuple):
     """What an operator does, found without applying it.
 
     It takes tau^p to powers from p + lowest to p + highest, by way of `paths` products of its factors.
+    Exponential kernels reach `spread` degrees further, with entries that fall to rounding.
     """
 
     order: float
@@ -54,9 +55,11 @@ class Reach(NamedTuple):
     highest: float
     paths: int = 1
     banded: bool = True
+    spread: int = 0
 
     def cost(self, q: int) -> Cost:
-        return Cost(q, round(q * (self.highest - self.lowest)), self.paths, self.banded)
+        fringe = q * self.spread
+        return Cost(q, round(q * (self.highest - self.lowest)) + fringe, self.paths, self.banded, fringe)
 
 
 NOWHERE = Reach(-math.inf, math.inf, -math.inf, 0)
@@ -80,6 +83,10 @@ class Operator:
     def orders(self) -> set[tuple[float, float]]:
         """For each term, its order as a derivative, and by how much its conversions raise that."""
         return {(0.0, 0.0)}
+
+    def symbol(self) -> dict[float, complex] | None:
+        """The coefficient of each order of derivative, or None unless it is a sum of those with constant ones."""
+        return None
 
     def _terms(self) -> tuple[tuple[complex, "Operator"], ...]:
         return ((1.0, self),)
@@ -114,14 +121,19 @@ class _Sum(Operator):
 
     def apply(self, series: Expansion, context: AssemblyContext) -> Expansion:
         total = Expansion([], [], series.known)
+        if not (series.powers or series.blocks):
+            return total
         for k, (weight, term) in enumerate(self.terms):
             nudge = NUDGES[k % len(NUDGES)] if context.nudged else 1.0
-            total = total.plus(term.apply(series, context).scaled(weight * nudge))
+            image = term.apply(series, context).scaled(weight * nudge)
+            total.powers.extend(image.powers)
+            total.blocks.extend(image.blocks)
         return total
 
     def reach(self, context: AssemblyContext) -> Reach:
-        order, lowest, highest, paths, banded = zip(NOWHERE, *(t.reach(context) for _, t in self.terms), strict=True)
-        return Reach(max(order), min(lowest), max(highest), sum(paths), all(banded))
+        reaches = [term.reach(context) for _, term in self.terms]
+        order, lowest, highest, paths, banded, spread = zip(NOWHERE, *reaches, strict=True)
+        return Reach(max(order), min(lowest), max(highest), sum(paths), all(banded), max(spread))
 
     def exponents(self) -> Iterator[float]:
         for _, term in self.terms:
@@ -129,6 +141,15 @@ class _Sum(Operator):
 
     def orders(self) -> set[tuple[float, float]]:
         return {pair for _, term in self.terms for pair in term.orders()}
+
+    def symbol(self) -> dict[float, complex] | None:
+        total: dict[float, complex] = {}
+        for weight, term in self.terms:
+            if (symbol := term.symbol()) is None:
+                return None
+            for order, coefficient in symbol.items():
+                total[order] = total.get(order, 0.0) + weight * coefficient
+        return total
 
 
 @dataclass(eq=False)
@@ -141,8 +162,10 @@ class _Product(Operator):
 
     def reach(self, context: AssemblyContext) -> Reach:
         a, b = self.outer.reach(context), self.inner.reach(context)
-        paths, banded = a.paths * b.paths, a.banded and b.banded
-        return Reach(a.order + b.order, a.lowest + b.lowest, a.highest + b.highest, paths, banded) if paths else NOWHERE
+        if not (paths := a.paths * b.paths):
+            return NOWHERE
+        lowest, highest = a.lowest + b.lowest, a.highest + b.highest
+        return Reach(a.order + b.order, lowest, highest, paths, a.banded and b.banded, a.spread + b.spread)
 
     def exponents(self) -> Iterator[float]:
         yield from self.outer.exponents()
@@ -150,6 +173,12 @@ class _Product(Operator):
 
     def orders(self) -> set[tuple[float, float]]:
         return {(a + b, up + more) for a, up in self.outer.orders() for b, more in self.inner.orders()}
+
+    def symbol(self) -> dict[float, complex] | None:
+        outer, inner = self.outer.symbol(), self.inner.symbol()
+        if outer is None or inner is None or min(len(outer), len(inner)) > 1:  # generated code multiplies no two sums
+            return None
+        return {a + b: c * d for a, c in outer.items() for b, d in inner.items()}
 
 
 @dataclass(eq=False)
@@ -171,6 +200,9 @@ class _Differintegral(Operator):
 
     def orders(self) -> set[tuple[float, float]]:
         return {(self.order, self.conversion)}
+
+    def symbol(self) -> dict[float, complex] | None:
+        return {self.order: 1.0}
 
 
 def D(order: float) -> Operator:

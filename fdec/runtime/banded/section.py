@@ -20,7 +20,10 @@ class Section:
     def __init__(self, equations: Equations, n: int) -> None:
         self.equations, self.n = equations, n
         self.matrix, self.right = equations.section(n)
-        self.x = self.matrix.solve(self.right[:, None])[:, 0]
+        right = np.zeros((len(self.right), 2), self.right.dtype, order="F")
+        right[:, 0], right[0, 1] = self.right, 1
+        self._solved = self.matrix.solve(right)  # x, and the response to the simplest forcing
+        self.x = self._solved[:, 0]
 
     def refine(self) -> None:
         """One step of iterative refinement, which makes the residual small in each row, however the rows are scaled."""
@@ -34,14 +37,9 @@ class Section:
         The equation's own modes count too, and so does its response to the simplest forcing: if the section cannot
         hold one of them, it hides how sensitive x is.
         """
-        matrix, q = self.matrix, self.equations.q
-        forcing = np.zeros((len(self.x), 1), self.x.dtype)
-        forcing[0] = 1
-        modes = matrix.solve(forcing)
-        if matrix.extra:
-            modes = np.hstack([modes, matrix.null_space])
-        sizes = np.abs(np.concatenate([self.x[None], modes.T]))
-        last = sizes[:, -max(3 * q, self.equations.cost.lower) :].max(axis=1)
+        matrix, q, cost = self.matrix, self.equations.q, self.equations.cost
+        sizes = np.abs(np.vstack([self._solved.T, matrix.null_space.T]) if matrix.extra else self._solved.T)
+        last = sizes[:, -max(3 * q, cost.lower - cost.fringe) :].max(axis=1)
         return float((last / np.maximum(sizes.max(axis=1), 1e-300)).max())
 
     def error_samples(self) -> Array:

@@ -11,6 +11,7 @@ from fdec.errors import SolveError, UnsupportedError
 from fdec.runtime.banded import limits
 from fdec.runtime.banded.curve import BandedCurve
 from fdec.runtime.banded.equations import Equations
+from fdec.runtime.banded.growth import refuse_if_parts_grow
 from fdec.runtime.banded.matrix import nonzeros
 from fdec.runtime.banded.section import Section, significant_degrees
 from fdec.runtime.banded.singular import refuse_if_singular, rounding_decides
@@ -20,6 +21,7 @@ from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array
 
 FIRST_N = 24  # below this, a section costs little more than its calls
+BEYOND_KERNEL = 1.25  # times an exponential kernel's degree. More makes a section dearer, and a second one rarer
 QUICK_N = 48  # a fractional initial-value problem that needs more is cheaper on panels, and usually cancels
 SLOW_CONVERGENCE = 3  # the error of a series that is cut short, over its change since half the terms
 UNRESOLVED = 1e-2  # with a tail this large that change says nothing
@@ -49,7 +51,9 @@ def solve(
     and a problem that would be slow here is refused at once. `thrifty` is another name for that argument.
     """
     with _within_range():
-        equations = Equations(system, domain, probes, (quick_try or thrifty) and n is None)
+        if quick_try := (quick_try or thrifty) and n is None:
+            refuse_if_parts_grow(system, domain.length, tol)
+        equations = Equations(system, domain, probes, quick_try)
         if n is not None:
             _check_size(equations, n, limits.MOST_SECONDS)
         best, tail = _adapt(equations, tol, n)
@@ -125,9 +129,10 @@ def _check_size(equations: Equations, n: int, seconds: float) -> None:
 
 
 def _first_n(equations: Equations) -> int:
-    """The first n to try: enough to hold the right-hand side, and a tail as long as the band is wide."""
-    width = equations.cost.lower // equations.q
-    return max(FIRST_N, len(equations.right) // equations.q + width + 4, 2 * width + 8)
+    """The first n to try: enough for the right-hand side and the kernels, and a tail as long as the band is wide."""
+    q, cost = equations.q, equations.cost
+    width, kernels = (cost.lower - cost.fringe) // q, round(BEYOND_KERNEL * cost.fringe / q)
+    return max(FIRST_N, max(len(equations.right) // q, kernels) + width + 4, 2 * width + 8)
 
 
 def _allowance(equations: Equations, first: int, fixed: int | None) -> tuple[int, float]:
@@ -138,7 +143,8 @@ def _allowance(equations: Equations, first: int, fixed: int | None) -> tuple[int
         return (2 * fixed, limits.MOST_SECONDS) if fixed and 2 * fixed > most else (most, limits.ADAPTIVE_SECONDS)
     if equations.extra:
         return limits.QUICK_UNKNOWNS // q, limits.QUICK_BOUNDARY_SECONDS
-    return max(QUICK_N, 2 * first) if q > 1 else limits.QUICK_UNKNOWNS, limits.QUICK_SECONDS
+    is_cheap_when_long = q == 1 and not equations.cost.fringe
+    return limits.QUICK_UNKNOWNS if is_cheap_when_long else max(QUICK_N, 2 * first), limits.QUICK_SECONDS
 
 
 def _adapt(equations: Equations, tol: float, fixed: int | None) -> tuple[Section, float]:

@@ -30,7 +30,7 @@ class Space(NamedTuple):
     def placed(self, block: Block) -> tuple[int, Block]:
         """The part that holds the block's functions, and the block in that part's basis."""
         steps, part = divmod(round(block.beta * self.q) - self.beta0, self.q)
-        return part, block.converted(steps, self.bases[part][1])
+        return part, block.converted(steps, _bases(self)[part][1])
 
     def coefficients(self, series: Expansion, slack: float) -> Array:
         """Those of a known function, whose powers below the space's weights must cancel."""
@@ -46,12 +46,16 @@ class Space(NamedTuple):
                     f"The power {power.exponent:g} of the distance from the start does not cancel in the equation.",
                     'Try method="panels", or write the behaviour of the data at the start as explicit powers.',
                 )
-        columns = [(part, block.factor * block.entries[:, 0]) for part, block in map(self.placed, blocks)]
-        degrees = max((len(column) for _, column in columns), default=1)
-        table = np.zeros((degrees, self.q), complex if any(c.dtype.kind == "c" for _, c in columns) else float)
+        columns, degrees = [], 1
+        dtype: type = float
+        for part, block in map(self.placed, blocks):
+            column = block.entries[:, 0] if block.factor == 1 else block.factor * block.entries[:, 0]
+            columns.append((part, column))
+            degrees, dtype = max(degrees, len(column)), complex if column.dtype.kind == "c" else dtype
+        table: Array = np.zeros((self.q, degrees), dtype)
         for part, column in columns:
-            table[: len(column), part] += column
-        return table.ravel()
+            table[part, : len(column)] += column
+        return table.T.ravel()
 
     def blocks(self, coefficients: Array) -> list[Block]:
         """The functions with these columns of interleaved coefficients."""

@@ -25,6 +25,7 @@ STRONGEST_SINGULARITY = 0.92  # the shortest panel, 1e-220 of the interval, then
 SHARP_CHANGE = 1e-13  # data that change by this share within a rounding unit of t need the increments
 LOST_DIGITS = 1e-2  # smooth data change by less than this share over a ten-thousandth of t
 _GRID = np.concatenate([2.0 ** np.arange(-40, -7, 0.25), (np.arange(16, 2048) + 0.381966) / 2048, [1.0]])
+_DEEP = 2.0 ** np.arange(-100, -40)
 _NOWHERE = np.empty(0)
 
 
@@ -90,7 +91,7 @@ class DataScan:
         domain = self.domain
         landmarks = np.array([x.real for x in self.data.landmarks if x.imag == 0], float)
         self._landmarks = landmarks[(domain.left < landmarks) & (landmarks < domain.right)]
-        grid = np.unique(np.concatenate([_GRID * domain.length, domain.distance(self._landmarks)]))
+        grid = _joined(_GRID * domain.length, domain.distance(self._landmarks))
         self._declared = self._declared_breaks(grid)
         if centres := self._roots(self.data.centres, grid):
             grid = np.union1d(grid, domain.distance(np.array(centres)))
@@ -112,13 +113,13 @@ class DataScan:
                     "End the interval before that point.",
                 )
         if self.data.functions:
-            deep = 2.0 ** np.arange(-100, -40) * domain.length
+            deep = _DEEP * domain.length
             deep = deep[(deep > 1e6 * self._rounding(0.0)) & np.isfinite(self.functions(deep)).all(axis=0)]
-            grid = np.concatenate([deep, np.union1d(grid, layers_beside(self.functions, self.breaks, domain))])
-            self.probes = grid[self._clear_of(self.breaks, grid)]
+            grid = np.concatenate([deep, _joined(grid, layers_beside(self.functions, self.breaks, domain))])
+            self.probes = grid[self._clear_of(self.breaks, grid)] if self.breaks else grid
             self.samples = self.functions(self.probes)
-            broken = ~np.isfinite(self.samples).all(axis=0)
-            if broken.any():
+            if not np.isfinite(self.samples).all():
+                broken = ~np.isfinite(self.samples).all(axis=0)
                 raise IllPosedError(
                     "A coefficient or the right-hand side is not a finite number at "
                     f"{domain.variable} = {domain.position(self.probes[broken][0]):.6g}.",
@@ -318,4 +319,14 @@ def _near_misses(functions: Functions, grid: Array) -> Array:
 
 
 def _sample(functions: Functions | None, t: Array) -> Array:
-    return np.array(np.broadcast_arrays(t, *functions(t))[1:]) if functions else _NOWHERE
+    """A row of values for each function, also for one that is constant."""
+    if not functions:
+        return _NOWHERE
+    rows = functions(t)
+    is_full = all(getattr(row, "shape", None) == t.shape for row in rows)
+    return np.array(rows if is_full else np.broadcast_arrays(t, *rows)[1:])
+
+
+def _joined(grid: Array, more: Array) -> Array:
+    """The grid with these points too. Mostly there are none, and it need not be sorted again."""
+    return np.union1d(grid, more) if len(more) else grid

@@ -1,0 +1,48 @@
+"""Foresees, for constant coefficients, that the parts of a solution will outgrow the digits that are wanted."""
+
+import cmath
+import math
+
+import numpy as np
+
+from fdec.errors import SolveError
+from fdec.runtime.banded.limits import common_denominator
+from fdec.runtime.banded.system import System
+from fdec.runtime.numbers import EPS
+
+# The estimate is about EPS times the growth. This leaves room for data that excite the fastest mode only weakly.
+BENEFIT_OF_DOUBT = 100
+HIGHEST_DEGREE = 48  # of a characteristic polynomial whose roots are far cheaper than a try
+
+
+def refuse_if_parts_grow(system: System, length: float, tol: float) -> None:
+    """Raises if a fractional initial-value problem is all but sure to miss `tol` in these bases.
+
+    With the operator sum_k c_k D^(a_k), each part holds exp(s t) for every root of sum_k c_k s^(a_k). That is so for
+    the roots on all sheets of the powers, though the solution itself has only those on the first.
+    """
+    symbol = None if system.conditions else system.operator.symbol()
+    if symbol is None or len(terms := sorted((order, c) for order, c in symbol.items() if c)) < 2:
+        return
+    (top, leading), allowed = terms.pop(), max(1.0, math.log(BENEFIT_OF_DOUBT * tol / EPS))
+    # In the variable s length / allowed, no root is outside the unit circle if the leading term outweighs the rest.
+    lower = [(top - order, c / leading * (length / allowed) ** (top - order)) for order, c in terms]
+    if not 1 < sum(abs(c) for _, c in lower) < math.inf:
+        return
+    q = common_denominator(symbol, quick_try=True)
+    if q > 1 and _fastest_growth([(round(q * gap), c) for gap, c in lower], q) > 1:
+        raise SolveError("The banded method's parts would grow too much here.", 'Use method="panels".')
+
+
+def _fastest_growth(lower: list[tuple[int, complex]], q: int) -> float:
+    """The largest real part of z^q over the roots of 1 + sum c z^-gap, or 0 if they are too many to find."""
+    degree = lower[0][0]
+    if not 0 < degree <= HIGHEST_DEGREE:
+        return 0.0
+    if len(lower) == 1 and math.gcd(q, degree) == 1:  # then z^q is any root of this degree of (-c)^q
+        size, angle = cmath.polar(-lower[0][1])
+        return size ** (q / degree) * math.cos(math.remainder(q * angle, 2 * math.pi) / degree)
+    polynomial = np.zeros(degree + 1, complex)
+    for gap, c in [(0, 1.0), *lower]:
+        polynomial[gap] += c
+    return float((np.roots(polynomial) ** q).real.max())

@@ -1,7 +1,7 @@
 """The equations on one panel: their residuals, their Jacobian, and their rounding errors."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -13,19 +13,17 @@ from scipy.linalg import lapack
 from fdec.errors import IllPosedError, UnsupportedError
 from fdec.runtime.data.near import Near, parts_of
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import EPS, Array, are_finite, scatter
+from fdec.runtime.numbers import EPS, Array, are_finite, largest_size, scatter
 from fdec.runtime.panels.functional import Coupling
 from fdec.runtime.panels.integrator import Frame
 from fdec.runtime.panels.mesh import Segment
 from fdec.runtime.panels.not_analytic import Differences, in_real_parts
 from fdec.runtime.panels.past import Past
+from fdec.runtime.panels.pattern import Solver, pattern_of
 from fdec.runtime.panels.system import Layout, System
 from fdec.runtime.panels.tracing import Trace, misrounding
 from fdec.runtime.panels.tuning import NEWTON, NOISE_PROBE
 
-Solver = Callable[[Array], Array]
-
-SPARSE_FROM = 8  # densities; with fewer, a sparse factorisation costs more to set up than it saves
 TINY = 1e-290  # stands for the size of a row that is zero; times a tolerance it is still a normal float
 NEGLIGIBLE = 1e-11  # how far below zero, for its size, rounding may take a radicand
 CANCELLED = 100 * EPS  # of an equation's highest terms: rounding moves a residual further only if it cancels
@@ -51,19 +49,8 @@ class Collocation:
         self.span = span
         # Python functions and samples take x, which near the start is coarser than t.
         self._coarseness = abs(domain.start) if system.rough or has_knots else 0.0
-        equations, self.columns = np.array(system.pattern, int).reshape(-1, 2).T
-        count = layout.densities
-        self._into_equations = (np.arange(count)[:, None] == equations).astype(float)
-        self.on_densities = self.columns < count
-        blocks, block_of_entry = np.unique(equations * count + layout.density_of_row[self.columns], return_inverse=True)
-        self._block_rows, self._block_columns = np.divmod(blocks, count)
-        self._by_block = np.argsort(block_of_entry, kind="stable")
-        self._block_starts = np.searchsorted(block_of_entry[self._by_block], np.arange(len(blocks)))
-        self._sorted_columns = self.columns[self._by_block]
-        # For a few entries, a product with zeros and ones sums them far faster than reduceat does.
-        is_small = len(equations) <= 100
-        self._into_blocks = np.eye(len(blocks))[:, block_of_entry[self._by_block]] if is_small else None
-        self._is_sparse = count >= SPARSE_FROM and len(blocks) < count**2 / 3
+        self.pattern = pattern = pattern_of(tuple(map(tuple, system.pattern)), tuple(layout.density_of_row.tolist()))
+        equations, self.columns, self.on_densities = pattern.equations, pattern.rows, pattern.on_densities
 
         self._trace = Trace()
         self._anywhere = anywhere = (np.full(1, 0.37 * span), np.full((layout.rows, 1), 0.73))
@@ -147,33 +134,21 @@ class Collocation:
 
     def linearised(self, slopes: Array, change: Array) -> Array:
         """How the residuals follow a change in the rows."""
-        return self._into_equations @ (slopes * change.take(self.columns, axis=-2))
+        return self.pattern.into_equations @ (slopes * change.take(self.columns, axis=-2))
 
     def by_density(self, entries: Array) -> Array:
         """For each row of entries, the matrix that sums them by equation and by the density that they come from."""
-        count = self.layout.densities
-        matrices = np.zeros((len(entries), count, count), entries.dtype)
-        sums = np.add.reduceat(entries[:, self._by_block], self._block_starts, axis=1)
-        matrices[:, self._block_rows, self._block_columns] = sums
-        return matrices
+        return self.pattern.by_density(entries)
 
     def matrix(self, frame: Frame, slopes: Array) -> Array:
         """The derivative of the residuals by the densities."""
-        count, size = self.layout.densities, slopes.shape[1]
-        blocks = self._blocks(frame, slopes)
-        if count == 1:
-            return blocks[0]
-        if len(blocks) == count**2:  # none is zero, and they come row by row
-            return blocks.reshape(count, count, size, size).swapaxes(1, 2).reshape(count * size, -1)
-        matrix = np.zeros((count, size, count, size), self.dtype)
-        matrix[self._block_rows, :, self._block_columns, :] = blocks
-        return matrix.reshape(count * size, -1)
+        return self.pattern.matrix(frame.response, slopes)
 
     def factorise(self, frame: Frame, slopes: Array, coupling: Coupling | None = None) -> Solver:
         """A solver for the matrix. Factoring its transpose keeps the pivots free of how each equation is scaled."""
         shape = (self.layout.densities, slopes.shape[1])
-        if self._is_sparse and not coupling:
-            return self._factorise_sparse(self._blocks(frame, slopes), shape)
+        if self.pattern.is_sparse and not coupling:
+            return self.pattern.sparse_solver(self.pattern.blocks(frame.response, slopes))
         matrix = self.matrix(frame, slopes) - coupling.matrix(frame) if coupling else self.matrix(frame, slopes)
         factors, pivots, _ = self._factor(matrix.T, overwrite_a=True)
         return lambda right: self._substitute(factors, pivots, right.ravel(), 1)[0].reshape(shape)
@@ -186,8 +161,8 @@ class Collocation:
         if self._differences is None or coupling:
             return slopes, None, self.factorise(frame, slopes, coupling)
         slopes, along_imaginary = self._differences.slopes(t, values, slopes)
-        blocks = in_real_parts(self._blocks(frame, slopes), self._blocks(frame, along_imaginary))
-        solve_real = self._factorise_sparse(blocks, (self.layout.densities, 2 * len(t)))
+        blocks = (self.pattern.blocks(frame.response, each) for each in (slopes, along_imaginary))
+        solve_real = self.pattern.sparse_solver(in_real_parts(*blocks))
 
         def solve(right: Array) -> Array:
             real, imaginary = np.hsplit(solve_real(np.hstack([right.real, right.imag])), 2)
@@ -209,7 +184,8 @@ class Collocation:
 
     def amplification(self, solved: Solved) -> float:
         """How much the panel magnifies a change in its densities, and so its own rounding errors."""
-        return float(abs(solved.solve(self._into_equations @ (solved.slopes * self.on_densities[:, None]))).max())
+        by_densities = self.pattern.into_equations @ (solved.slopes * self.on_densities[:, None])
+        return largest_size(solved.solve(by_densities))
 
     def noise(self, segment: Segment, frame: Frame, t: Array, base: Array, solved: Solved) -> Array:
         """Samples of what rounding adds to the rows. Sixth differences, over tiny steps, leave only the noise of F."""
@@ -263,22 +239,3 @@ class Collocation:
         for index, row in enumerate(rows):
             stacked[index] = row
         return stacked
-
-    def _blocks(self, frame: Frame, slopes: Array) -> Array:
-        """The blocks of the matrix that are not zero: one for each equation and density that it depends on."""
-        entries = slopes.take(self._by_block, axis=0)[:, :, None] * frame.response.take(self._sorted_columns, axis=0)
-        if self._into_blocks is None:
-            return np.add.reduceat(entries, self._block_starts)
-        return (self._into_blocks @ entries.reshape(len(entries), -1)).reshape(-1, *entries.shape[1:])
-
-    def _factorise_sparse(self, blocks: Array, shape: tuple[int, int]) -> Solver:
-        from scipy.sparse import bsr_array
-        from scipy.sparse.linalg import splu
-
-        pointers = np.searchsorted(self._block_rows, np.arange(shape[0] + 1))
-        matrix = bsr_array((blocks, self._block_columns, pointers), shape=(shape[0] * shape[1],) * 2)
-        try:
-            factors = splu(matrix.tocsr().T)
-        except RuntimeError:  # exactly singular
-            return lambda right: np.full(shape, np.nan)
-        return lambda right: factors.solve(right.ravel(), "T").reshape(shape)

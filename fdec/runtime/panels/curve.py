@@ -113,33 +113,38 @@ class Measured(NamedTuple):
 def sharpened(function: Function, witness: Function, slack: float = 0.0) -> tuple[Function, Function]:
     """A function and its witness, with the leading power that they show in place of a bound on it."""
     ours, theirs = with_true_weight(function.piecewise, witness.piecewise, slack)
+    if ours is function.piecewise and theirs is witness.piecewise:
+        return function, witness
     return replace(function, piecewise=ours), replace(witness, piecewise=theirs)
 
 
 def measure(function: Function, witness: Function, safety: float = SAFETY) -> Measured:
     """The function's error on each panel: `safety` times its distance from the witness, plus what both miss."""
     ours, theirs, power = function.piecewise, witness.piecewise, function.lowest_power
-    t = Grid(ours.grid.mesh, theirs.grid.rule, ours.grid.full_stretch).times
-    reached, powers = len(theirs.polynomials), function.power_values(t)
-    values = ours.values(theirs.grid.rule) + powers
-    others = theirs.values(theirs.grid.rule) + witness.power_values(t[:reached])
-    errors = np.full(len(t), np.inf)
-    distances = (abs(values[:reached] - others) * t[:reached] ** -power).max(axis=1)
+    values, others = ours.values(theirs.grid.rule), theirs.values(theirs.grid.rule)
+    reached, unresolved = len(others), np.maximum.reduce(abs(ours.coefficients[-TAIL:]))
+    if power or function.powers or witness.powers:
+        t = ours.grid.times_of(theirs.grid.rule)
+        powers, factors = function.power_values(t), t**-power
+        values, others = values + powers, others + witness.power_values(t[:reached])
+        differences, values = (values[:reached] - others) * factors[:reached], values * factors
+        unresolved = unresolved * factors[:, -1] + 2 * EPS * (abs(powers) * factors).max(axis=1)
+    else:
+        differences = values[:reached] - others
+    distances, errors = np.maximum.reduce(abs(differences), axis=1), np.full(len(values), np.inf)
     errors[:reached] = safety * distances
     errors[0] = SAFETY * distances[0]  # here the distance shows what is unresolved itself, and not its after-effect
     if ours.weight < power + SAME_EXPONENT:
         # The start itself is no node, and a derivative is at its worst there.
         at_start = abs(ours.taylor(0) - theirs.taylor(0)) * ours.grid.mesh[0].length ** -power
         errors[0] = max(errors[0], at_start)
-    errors += 2 * EPS * (abs(powers) * t**-power).max(axis=1)
-    # Where both are unresolved they may agree and be wrong, so the last coefficients count too.
-    errors += abs(ours.coefficients[-TAIL:]).max(axis=0) * t[:, -1] ** -power
-    sizes = (abs(values) * t**-power).max(axis=1)
+    errors += unresolved  # where both are so, they may agree and be wrong
+    sizes = np.maximum.reduce(abs(values), axis=1)
 
     if -1 < power < -0.99:
         errors += errors[0] * 0.01 / (1 + power)  # so near to not being integrable, the first panel outweighs the rest
-    errors, sizes = with_breaks(ours, values * t**-power, errors, sizes)
-    return Measured(function, witness, np.nan_to_num(errors, nan=np.inf, posinf=np.inf), sizes)
+    errors, sizes = with_breaks(ours, values, errors, sizes)
+    return Measured(function, witness, np.fmin(errors, np.inf), sizes)
 
 
 def safety_for(function: Function, witness: Function, smallest_gap: float) -> float:

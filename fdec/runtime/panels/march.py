@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdec.runtime.numbers import EPS, Array
+from fdec.runtime.numbers import EPS, Array, largest_size
 from fdec.runtime.output.progress import Progress
 from fdec.runtime.panels.collocation import TINY, Collocation, Solved
 from fdec.runtime.panels.first_jump import after_jump
@@ -35,19 +35,26 @@ class Stalled(Exception):
         self.cause, self.trajectory = cause, trajectory
 
 
-def first_guesses(collocation: Collocation, t: Array, base: Array) -> list[Array]:
+def first_guesses(collocation: Collocation, t: Array, base: Array) -> Iterator[Array]:
     """On the first panel: the user's guess if any, the start terms, then ones for what those leave at zero."""
-    guess = base.astype(collocation.dtype)
-    ones = guess.copy()
-    ones[: collocation.layout.densities] = 1
-    for row, value in collocation.system.starts.items():
-        guess[row] = ones[row] = value
-    if collocation.system.relaxing:
-        nearest = np.asarray(t[:1])
-        guess[: collocation.layout.densities] = after_jump(collocation, nearest, ones[:, :1])
-    for row, function in collocation.system.guess.items():
+    system, densities = collocation.system, slice(collocation.layout.densities)
+
+    def with_densities(level: float | None) -> Array:
+        rows = base.astype(collocation.dtype)
+        if level is not None:
+            rows[densities] = level
+        for row, value in system.starts.items():
+            rows[row] = value
+        return rows
+
+    guess = with_densities(None)
+    if system.relaxing:
+        guess[densities] = after_jump(collocation, np.asarray(t[:1]), with_densities(1.0)[:, :1])
+    for row, function in system.guess.items():
         guess[row] = function(t)
-    return [guess] if collocation.system.linear else [guess, ones]
+    yield guess
+    if not system.linear:
+        yield with_densities(1.0)
 
 
 class Try(NamedTuple):
@@ -86,7 +93,8 @@ class March:
     def run(self, segments: list[Segment], limit: int) -> Trajectory:
         """The solution on all the segments, in at most `limit` panels. Raises Stalled if it cannot get there."""
         layout = self.integrator.layout
-        usual = usual_stretch(self.collocation.system, layout, self.integrator.takes_stretch)
+        has_breaks = len(segments) > 1 or layout.has_delays
+        usual = usual_stretch(self.collocation.system, layout, self.integrator.takes_stretch) if has_breaks else 1.0
         self.stretches = Stretches(usual, layout, segments)
         with Progress(self.span, "solving") as progress:
             for segment in segments:
@@ -222,12 +230,13 @@ class March:
         collocation = self.collocation
         scale, past = self.controller.scale(panel), self.chronicle.before(panel, frame)
         if not self.values:
-            is_long, guesses = panel.length > 1e-3 * self.span, first_guesses(collocation, t, base)
+            is_long = panel.length > 1e-3 * self.span
             patience = NEWTON.patience if is_long else NEWTON.first_patience
-            # An explicit system has one solution, and a shorter panel is the likelier way to it.
-            for guess in guesses[:1] if is_long and collocation.is_explicit else guesses:
+            for guess in first_guesses(collocation, t, base):
                 if solved := newton(collocation, frame, t, base, guess, Goal(scale, patience, self.accuracy), past):
                     return solved
+                if is_long and collocation.is_explicit:
+                    break  # it has one solution, and a shorter panel is the likelier way to it
             return None
         guess = np.empty_like(self.values[-1])
         guess[:] = self.values[-1][:, -1:]
@@ -242,7 +251,7 @@ class March:
         if self.controller.leaves_domain(trial):
             raise Stalled("negative", self._trajectory())
         self.controller.accept(trial)
-        if self.controller.largest.max() > LARGEST_VALUE:
+        if largest_size(self.controller.largest) > LARGEST_VALUE:
             raise Stalled("overflow", self._trajectory())
         self.mesh.append(panel)
         self.values.append(trial.solved.values)

@@ -29,6 +29,8 @@ def with_true_weight(ours: Piecewise, theirs: Piecewise, slack: float) -> Pair:
 
     `slack` is how far the weight of a logarithm lies below its power, or 0 if the problem has none.
     """
+    if ours.weight == theirs.weight == 0:
+        return ours, theirs
     if abs(ours.weight) < SAME_EXPONENT:
         return replace(ours, weight=0.0), replace(theirs, weight=0.0)  # 0^weight must be 1, whatever the rounding
     if abs(ours.weight + slack) < SAME_EXPONENT:

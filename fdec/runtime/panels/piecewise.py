@@ -41,13 +41,18 @@ class Grid:
     @cached_property
     def is_plain(self) -> bool:
         """Whether no panel but the first is stretched."""
-        return bool((self.later_stretches == 1).all())
+        return all(panel.stretch == 1 for panel in self.mesh)
 
     @cached_property
     def times(self) -> Array:
-        _, begins, offsets, _, lengths = self.columns
-        times = (begins + offsets)[:, None] + lengths[:, None] * self.rule.nodes ** self.later_stretches[:, None]
-        times[0] = lengths[0] * self.rule.nodes**self.stretch
+        return self.times_of(self.rule)
+
+    def times_of(self, rule: Rule) -> Array:
+        """By panel, the distances t of any rule's nodes."""
+        columns = self.columns[:, :, None]
+        fractions = rule.nodes if self.is_plain else rule.nodes ** self.later_stretches[:, None]
+        times = (columns[1] + columns[2]) + columns[4] * fractions
+        times[0] = self.mesh[0].length * rule.nodes**self.stretch
         return times
 
     @cached_property
@@ -185,6 +190,8 @@ class Piecewise:
         """The coefficient of s^degree in the first panel's polynomial."""
         if degree >= self.grid.rule.size:
             return 0.0
+        if degree == 0:
+            return self.polynomials[0].dot(self.grid.rule.left_end)
         return chebyshev.chebval(-1.0, chebyshev.chebder(self.coefficients[:, 0], degree, 2)) / math.factorial(degree)
 
     def plus_power(self, coefficient: complex, degree: int) -> "Piecewise":

@@ -4,10 +4,10 @@ The rows of y are first the densities, which are the free unknowns, then the int
 equations F(t, y) = 0 as densities. `D_C^a u = f(u); u(0) = 1` has y = (v, u), u = 1 + I^a v and F = v - f(u).
 """
 
-import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gamma
@@ -118,7 +118,7 @@ class Layout:
         anchors, order_from_anchor = list(range(count)), [0.0] * count
         own: list[list[StartTerm]] = [[] for _ in range(count)]
         inherited = list(own)
-        for index, (order, row) in enumerate(zip(self.orders, self.integrals, strict=True), count):
+        for index, (order, row) in enumerate(zip(self.orders.tolist(), self.integrals, strict=True), count):
             density_of_row.append(density_of_row[row.source])
             total_order.append(total_order[row.source] + order)
             own.append([(0, c, p) for c, p in row.start] + [(j + 1, c, p) for j, c, p in row.free])
@@ -134,7 +134,7 @@ class Layout:
                 inherited.append([])
         self.density_of_row, self.total_order = np.array(density_of_row), np.array(total_order)
         self.anchors, self.order_from_anchor = np.array(anchors), np.array(order_from_anchor)
-        self.own, self.inherited = PowerTable(own, self.constants), PowerTable(inherited, self.constants)
+        self.own, self.inherited = PowerTable.of(own, self.constants), PowerTable.of(inherited, self.constants)
         return lowest
 
     def _choose_first_panel(self, system: System, lowest: list[float]) -> None:
@@ -176,29 +176,33 @@ class Layout:
         return {abs(p - low) for p in powers for low in singular if abs(p - low) > SAME_EXPONENT}
 
 
-class PowerTable:
+class PowerTable(NamedTuple):
     """Sums of powers of t. coefficients[j, row, k] multiplies t^powers[k] and the j-th of (1, *constants)."""
 
-    def __init__(self, rows: list[list[StartTerm]], constants: int) -> None:
+    powers: Array
+    coefficients: Array
+
+    @classmethod
+    def of(cls, rows: list[list[StartTerm]], constants: int) -> "PowerTable":
+        """From the terms of each row, with so many free constants."""
         terms = [(row, *term) for row, held in enumerate(rows) for term in held]
         powers = sorted({0.0, *(float(term[3]) for term in terms)}, key=abs)
-        is_complex = any(np.iscomplexobj(term[2]) for term in terms)
-        self.powers = np.array(powers)
-        self.coefficients = np.zeros((constants + 1, len(rows), len(powers)), complex if is_complex else float)
+        is_complex = any(not isinstance(term[2], float | int) and np.iscomplexobj(term[2]) for term in terms)
+        coefficients = np.zeros((constants + 1, len(rows), len(powers)), complex if is_complex else float)
         for row, column, coefficient, power in terms:
-            self.coefficients[column, row, powers.index(float(power))] += coefficient
+            coefficients[column, row, powers.index(float(power))] += coefficient
+        return cls(np.array(powers), coefficients)
 
     def selected(self, rows: Array, bias: float) -> "PowerTable":
         """The table for these rows alone, with the coefficients that were rounded scaled by `bias`."""
-        table = copy.copy(self)
-        table.coefficients = self.coefficients.take(rows, axis=1)
+        coefficients = self.coefficients.take(rows, axis=1)
         if bias != 1:
-            table.coefficients = np.where(is_rounded(table.coefficients), bias, 1) * table.coefficients
-        return table
+            coefficients[is_rounded(coefficients)] *= bias
+        return PowerTable(self.powers, coefficients)
 
     def combined(self, constants_with_one: Array) -> Array:
         """The coefficients when (1, *constants) is `constants_with_one`, or each row of it."""
-        return (constants_with_one @ self.coefficients.reshape(len(self.coefficients), -1)).reshape(
+        return constants_with_one.dot(self.coefficients.reshape(len(self.coefficients), -1)).reshape(
             constants_with_one.shape[:-1] + self.coefficients.shape[1:]
         )
 
@@ -219,7 +223,7 @@ def _weight(lowest: float, slack: float) -> float:
 
 def stretch_for(gaps: set[float], least: float) -> float:
     """The smallest r for which t = s^r makes every step a whole power of s, or a power high enough not to matter."""
-    smallest = min(gaps, default=1.0)
+    smallest = float(min(gaps, default=1.0))
     for multiple in range(1, 1000):
         stretch = multiple / smallest
         if stretch > LONGEST_STRETCH * 1.001:
@@ -230,4 +234,4 @@ def stretch_for(gaps: set[float], least: float) -> float:
 
 
 def _nearly_whole(value: float) -> bool:
-    return abs(value - round(value)) < 1e-11
+    return abs(math.remainder(value, 1)) < 1e-11

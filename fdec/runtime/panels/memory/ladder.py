@@ -36,7 +36,8 @@ class Kernel:
     def __init__(self, orders: Array, span: float, shortest: float, rule: Rule) -> None:
         self.span, self.rule = span, rule
         self._scales = {1.0}
-        fastest = self.level_of(shortest) + FORGOTTEN_LEVEL if (orders < 1).any() else SLOWEST_LEVEL
+        has_fractions = min(orders.tolist()) < 1
+        fastest = self.level_of(shortest) + FORGOTTEN_LEVEL if has_fractions else SLOWEST_LEVEL
         self.levels = np.arange(SLOWEST_LEVEL - 1, fastest + 1)
         self.rates = ladder(self.levels) / span
         a = orders[:, None]
@@ -44,12 +45,13 @@ class Kernel:
         self.rates[0] = 0
 
         # The rates below the slowest are two geometric series: one for their weight, one for their slope.
-        fractional = orders < 1
-        slowest, a = self.weights[fractional, 1], orders[fractional]
-        weight, slope = slowest / np.expm1((1 - a) * STEP), slowest / np.expm1((2 - a) * STEP)
-        self.weights[:, 0] = 1
-        self.weights[fractional, 0] = weight - slope
-        self.weights[fractional, 1] += slope
+        for weights, order in zip(self.weights, orders.tolist(), strict=True):
+            if order < 1:
+                slowest = weights.item(1)
+                weight, slope = slowest / math.expm1((1 - order) * STEP), slowest / math.expm1((2 - order) * STEP)
+                weights[0], weights[1] = weight - slope, slowest + slope
+            else:
+                weights[0] = 1
 
     def level_of(self, length: float) -> int:
         """The first k for which span * ladder(-k) is at most `length`."""

@@ -77,13 +77,13 @@ class _FirstShare(Share):
 
     def advance(self, state: None, values: Array, constants_with_one: Array) -> Array:
         memory, kernel = self.memory, self.memory.kernel
+        sources = values.take(memory.sources, axis=-2)
+        modes = np.empty((*values.shape[:-2], *kernel.weights.shape), values.dtype)
         weights = memory.layout.weights[memory.sources]
-        polynomials = values[..., memory.sources, :] * self.fractions ** -weights[:, None]
-        modes = np.zeros((*values.shape[:-2], *kernel.weights.shape), values.dtype)
-        for weight in set(weights):
-            chosen = weights == weight
-            moments = kernel.update(self.length, self.stretch, weight).moments
-            modes[..., chosen, :] = polynomials[..., chosen, :] @ moments
+        for weight in (distinct := set(weights.tolist())):
+            chosen = weights == weight if len(distinct) > 1 else slice(None)
+            _, moments, factors = kernel.factored_update(self.length, self.stretch, weight)
+            modes[..., chosen, :] = (sources[..., chosen, :] * self.fractions**-weight) @ moments * factors
         modes *= kernel.weights
         # The constant term joins the mode of rate zero, so that a row can decay far below it and keep its digits.
         modes[..., 0] += memory.own.combined(constants_with_one)[..., 0]

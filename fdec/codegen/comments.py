@@ -10,7 +10,7 @@ LONGEST_COMMENT = 120
 
 def comment(text: str) -> str:
     """The text as a comment, in printable ASCII alone, so that no line end or encoding can lead out of it."""
-    line = " ".join(text.split())
+    line = text.strip() if text.isprintable() and "  " not in text else " ".join(text.split())
     if not (line.isascii() and line.isprintable()):
         line = "".join(c if " " <= c <= "~" else f"<U+{ord(c):04X}>" for c in line)
     return f"# {line if len(line) <= LONGEST_COMMENT else line[: LONGEST_COMMENT - 3] + '...'}"

@@ -5,7 +5,7 @@ The module is scanned for its imports and calls. To parse it would add a tenth t
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from fdec.runtime.generated import FORMAT
 
@@ -49,7 +49,7 @@ FORMAT_1: dict[str, str | None] = {
         "radicands triggers starts conditions guess"
     ),
 }
-_KINDS_OF_FORMAT_1 = ("kind=rl'", "kind=caputo'")
+_KINDS_OF_FORMAT_1 = ("kind='rl'", "kind='caputo'")
 _Call = tuple[list[str] | None, float]  # the keywords that it takes, and the most commas between its arguments
 _CALLS: dict[str, _Call] = {
     name: ([], math.inf) if arguments is None else (arguments.split(), len(arguments.split()) - 1)
@@ -57,35 +57,42 @@ _CALLS: dict[str, _Call] = {
 }
 _ANY_ARGUMENTS: _Call = (None, math.inf)
 
-_IMPORT = re.compile(r"^from (\S+) import (.+)", re.MULTILINE)
-# Splitting by this drops them all, but for the names of the kinds of derivative above, which keep their last quote.
-_COMMENT_OR_STRING = re.compile(
-    r"""#[^\n]*|'(?:(rl'|caputo')|(?:[^'\\]++|\\.)*')|"(?:"".*?"{3}|(?:[^"\\]++|\\.)*")""", re.DOTALL
+_IMPORT = re.compile(r"\nfrom (\S+) import (.+)")
+# Each match passes over all that does not matter, and takes the token after it.
+_TOKEN = re.compile(
+    r"""
+    (?: [^][(){},\w'"\#]++                                      # white space and arithmetic
+      | \#[^\n]*+ | '(?:[^'\\]++|\\.)*+' | "{3}.*?"{3} | "(?:[^"\\]++|\\.)*+"
+      | lambda\b[^:]*+                                          # the commas of its parameters part no arguments
+      | \w++(?!\(|=(?!=)|\.\w)                                  # a name that is no call, keyword or package
+    )*+
+    ( [][(){}] | ,(?:(?:\s++|\#[^\n]*+)*+[])}])?                # a comma before a closing bracket goes with it
+      | \w++(?: \( | =(?:'\w+')? | [\w.]++\(? )                 # a keyword keeps a word in quotes after it
+      | \Z )
+    """,
+    re.VERBOSE | re.DOTALL,
 )
-# A name matters only with a dot, a bracket or an equals sign after it. A keyword with a string after it is one
-# token, and so are the parameters of a lambda, and a closing bracket with a comma before it.
-_TOKEN = re.compile(r"[][(){}]|,(?:\s*[])}])?|\b(?:lambda\b[^:]*:|\w++(?:\(|=(?!=)(?:\w+')?|\.[\w.]+\(?))")
 
 
 def format_of(source: str) -> int:
     """1 if the module uses only names, keywords and kinds of derivative of format 1, and else the present format."""
-    code = "".join(filter(None, _COMMENT_OR_STRING.split(source)))
     imported = {
         name: f"{module}.{name}".removeprefix("fdec.runtime.")
-        for module, names in _IMPORT.findall(code)
+        for module, names in _IMPORT.findall("\n" + source)
         for name in names.split(", ")
     }
-    return 1 if FORMAT_1.keys() >= set(imported.values()) and _calls_fit(_TOKEN.findall(code), imported) else FORMAT
+    is_old = FORMAT_1.keys() >= set(imported.values()) and _calls_fit(filter(None, _TOKEN.findall(source)), imported)
+    return 1 if is_old else FORMAT
 
 
-def _calls_fit(tokens: list[str], imported: Mapping[str, str]) -> bool:
+def _calls_fit(tokens: Iterable[str], imported: Mapping[str, str]) -> bool:
     """Whether format 1 has each name that is taken from an imported one, and takes all that is passed to it."""
     # Of the innermost bracket: the keywords that it takes, if it calls the runtime, and how many more commas.
     keywords, room = _ANY_ARGUMENTS
     enclosing: list[_Call] = []
     for token in tokens:
         last = token[-1]
-        if last == ",":
+        if token == ",":
             room -= 1
         elif last in ")]}":
             if room < 0:

@@ -36,9 +36,9 @@ class KernelWriter:
     ) -> None:
         self.kernels, self.numbers, self.names = {each.symbol: each for each in kernels}, numbers, names
         wishes = {PAST: "s", LAG: "z"} | {symbol: f"profile{k + 1}" for k, symbol in enumerate(self.kernels)}
-        own = local_names(wishes, taken=[*python.names.values(), *names.values()])
+        own = local_names(wishes, taken=[*python.names.values(), *names.values()]) if self.kernels else {}
         self.profiles = {symbol: own.pop(symbol) for symbol in self.kernels}
-        self.python = python.with_names(own)
+        self.python = python.with_names(own) if own else python
         self.legend = list(LEGEND) if self.kernels else []
         self.imports = [IMPORT] if self.kernels else []
 

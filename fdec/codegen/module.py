@@ -85,10 +85,7 @@ def generate(plan: Plan) -> str:
     names, numerals = argument_names(model), numerals_in(model.text)
     python = Printer({**names, T: "t"}, numerals=numerals)
     python.used |= {"Domain", "Job", "assembler", "main"}
-    # Comments are ASCII too, so that the module reads the same under any encoding.
-    spelt = {**identifiers([*model.unknowns, model.variable]), **names}
-    spelt = {symbol: name for symbol, name in spelt.items() if not symbol.name.isascii()}
-    writing = Writing(plan, python, Labels(model, Notation(spelt, plan.form.unknowns, numerals)))
+    writing = Writing(plan, python, Labels(model, Notation(_in_ascii(model, names), plan.form.unknowns, numerals)))
 
     defaults, body = _parameters(model, names, python)
     body += _setting(plan, python)
@@ -117,6 +114,14 @@ def generate(plan: Plan) -> str:
     )
     source = module_text(format=1)
     return source if (needed := format_of(source)) == 1 else module_text(format=needed)
+
+
+def _in_ascii(model: Model, arguments: Mapping[sp.Symbol, str]) -> dict[sp.Symbol, str]:
+    """How comments spell the names that are not ASCII, so that the module reads the same under any encoding."""
+    own = [*model.unknowns, model.variable]
+    if all(symbol.name.isascii() for symbol in (*own, *arguments)):
+        return {}
+    return {symbol: name for symbol, name in {**identifiers(own), **arguments}.items() if not symbol.name.isascii()}
 
 
 def _entry(model: Model, parameters: Iterable[str]) -> tuple[str, dict[str, str]]:

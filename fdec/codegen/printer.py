@@ -1,6 +1,5 @@
 """Expressions as text: Python for the generated module, and the language itself for people."""
 
-import copy
 import keyword
 import math
 import re
@@ -108,9 +107,8 @@ class Printer:
 
     def with_names(self, names: Mapping[sp.Expr, str], varying: Iterable[sp.Symbol] = ()) -> Self:
         """A printer that knows these names too, counts `varying` among the unknowns, and adds to the same `used`."""
-        printer = copy.copy(self)
-        printer.names = {**self.names, **names}
-        printer.unknowns = {*self.unknowns, *varying}
+        printer = object.__new__(type(self))
+        vars(printer).update(vars(self), names={**self.names, **names}, unknowns={*self.unknowns, *varying})
         return printer
 
     def _printed(self, node: sp.Expr) -> tuple[str, int]:

@@ -1,6 +1,6 @@
 """Taking expressions apart: into the terms that hold unknowns, their coefficients, and powers of t."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -10,7 +10,7 @@ from fdec.model import functions as fn
 from fdec.model.delays import Delayed
 from fdec.model.nodes import At, Mapped, StandIn, Supplied, T
 from fdec.model.operators import Operator, Taken
-from fdec.model.records import calls_in, declared
+from fdec.model.records import Record, calls_in, declared
 from fdec.model.walks import KEPT, nodes_of, symbols_in
 
 SWITCHES = tuple(function for function, record in declared().items() if record.is_switch)
@@ -24,23 +24,20 @@ def depends_on(expression: sp.Expr, symbols: Set[sp.Symbol]) -> bool:
 
 def is_smooth(expression: sp.Expr) -> bool:
     """Whether sympy's derivatives of the expression are the whole of them, with no jump or kink missed."""
-    calls = [(call, record) for call, record in calls_in(expression) if call.has(T)]
-    if expression.has(*SWITCHES, Supplied, Operator) or any(record.folds_back for _, record in calls):
+    calls = {call: record for call, record in calls_in(expression) if call.has(T)}
+    if expression.has(*SWITCHES, Supplied, Operator) or any(record.folds_back for record in calls.values()):
         return False
     powers = [node for node in nodes_of(expression, sp.Pow) if node.base != T and node.base.has(T)]
     roots = [node for node in powers if not node.exp.is_Integer]
-    if expression.has(sp.I) and (roots or any(record.has_cut for _, record in calls)):
-        return False  # it may cross a branch cut
+    may_cross_cut = expression.has(sp.I) and (roots or any(record.has_cut for record in calls.values()))
+    return not (may_cross_cut or _has_function_of_pole(expression, powers, calls) or any(map(_has_curved_base, roots)))
+
+
+def _has_function_of_pole(expression: sp.Expr, powers: list[sp.Expr], calls: Mapping[sp.Expr, Record]) -> bool:
+    """Whether a function is taken of one of these that has a pole. atan makes a jump of it."""
     poles = [node for node in powers if node.exp.is_negative]
-    poles += [call for call, record in calls if record.poles and not record.quotient]
-    return not (_is_under_function(poles, expression) or any(map(_has_curved_base, roots)))
-
-
-def _is_under_function(nodes: list[sp.Expr], expression: sp.Expr) -> bool:
-    """Whether a function is taken of one of the nodes. atan makes a jump of a pole."""
-    return any(
-        function != node and function.has(node) for node in nodes for function in nodes_of(expression, sp.Function)
-    )
+    poles += [call for call, record in calls.items() if record.poles and not record.quotient]
+    return any(outer != pole and outer.has(pole) for pole in poles for outer in nodes_of(expression, sp.Function))
 
 
 def _has_curved_base(root: sp.Pow) -> bool:
@@ -65,10 +62,10 @@ def atoms_of(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> list[sp.Expr]:
 @lru_cache(KEPT)
 def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """sympy's derivative. Its general route is slow, so sums and constant multiples go round it."""
-    if expression == symbol:
-        return sp.S.One
     if symbol not in symbols_in(expression):
         return sp.S.Zero
+    if expression.is_Symbol:
+        return sp.S.One
     if expression.is_Add:
         return sp.Add(*(derivative(term, symbol) for term in expression.args))
     if expression.is_Mul:
@@ -89,6 +86,8 @@ def slopes_of(expression: sp.Expr, atoms: list[sp.Expr]) -> dict[sp.Expr, sp.Exp
 
 @lru_cache(KEPT)
 def _slopes(expression: sp.Expr, *atoms: sp.Expr) -> tuple[sp.Expr, ...]:
+    if atoms == (expression,):
+        return (sp.S.One,)
     stand_ins = {atom: StandIn.numbered(index) for index, atom in enumerate(atoms)}
     frozen, back = expression.xreplace(stand_ins), {symbol: atom for atom, symbol in stand_ins.items()}
     return tuple(derivative(frozen, symbol).xreplace(back) for symbol in stand_ins.values())
@@ -141,13 +140,21 @@ def order_of(atom: sp.Expr) -> sp.Expr:
     return atom.signed_order if isinstance(atom, Operator) else sp.S.Zero
 
 
-def paths_of(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> Iterator[Path]:
+def paths_of(expression: sp.Expr, unknowns: Set[sp.Symbol]) -> tuple[Path, ...]:
+    """Every way down to an unknown. For a linear expression these are its terms."""
+    return _paths(expression, frozenset(unknowns))
+
+
+@lru_cache(KEPT)
+def _paths(expression: sp.Expr, unknowns: frozenset[sp.Symbol]) -> tuple[Path, ...]:
+    paths = []
     for atom, slope in slopes_of(expression, atoms_of(expression, unknowns)).items():
         if isinstance(atom, Operator):
-            for inner in paths_of(atom.operand, unknowns):
-                yield Path((slope, *inner.coefficients), (atom, *inner.operators), inner.unknown)
+            inner = _paths(atom.operand, unknowns)
+            paths += [Path((slope, *each.coefficients), (atom, *each.operators), each.unknown) for each in inner]
         elif not isinstance(atom, Delayed):  # at any one time, that is data
-            yield Path((slope,), (), atom)
+            paths.append(Path((slope,), (), atom))
+    return tuple(paths)
 
 
 def split_power(term: sp.Expr, varying: Set[sp.Symbol] = frozenset()) -> tuple[sp.Expr, sp.Expr, sp.Expr]:

@@ -44,7 +44,7 @@ class Attempt:
             planned = plan(self.outcome)
         except FdecError as refusal:
             return refusal
-        return replace(planned, methods={**planned.methods, **self.other_methods})
+        return replace(planned, methods={**planned.methods, **self.other_methods}) if self.other_methods else planned
 
     def guarded_by(self, guards: tuple[Guard, ...]) -> "Attempt":
         """The same attempt, for those parameters only that also satisfy these guards."""

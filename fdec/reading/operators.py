@@ -120,7 +120,7 @@ def _variable_order(reader: Reader, at: int) -> FdecError:
 
 def _kind_meant(reader: Reader, kind: type[Operator], exponent: Factor | None = None) -> type[Operator]:
     """A bare D is the named derivative that `derivative:` selects. The label H with two parameters is Hilfer's."""
-    chosen = derivative_called(reader.scope.derivative or "")
+    chosen = derivative_called(reader.scope.derivative) if reader.scope.derivative else None
     if kind is Bare and chosen and issubclass(chosen, Named):
         reader.scope.note(f"D is read as the {chosen.spelling.title} derivative, as the `derivative:` setting says.")
         return chosen

@@ -8,6 +8,7 @@ import sympy as sp
 
 from fdec.errors import FdecError, IllPosedError, ParseError
 from fdec.inputs import Inputs
+from fdec.model.conventions import Conventions
 from fdec.model.delays import has_delays
 from fdec.model.nodes import At
 from fdec.model.operators import Operator
@@ -80,9 +81,7 @@ def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = 
     lint.note_unused(scope, roles, definitions.parameters, ends[side == "right"])
     if scope.has_plain_d and scope.terminals:
         scope.note(PLAIN_D_NOTE)
-    conventions = None
-    if scope.has_conventions or outline.formulae:
-        conventions = read_conventions(scope, outline.formulae, [each.relation for each in statements])
+    conventions = _conventions(scope, outline, statements)
     model = Model(
         text=source.text,
         variable=variable,
@@ -106,6 +105,13 @@ def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = 
         eigenvalue=sought,
     )
     return _with_roots_settled(model, scope.algebra) if scope.algebra.has_odd_roots else model
+
+
+def _conventions(scope: Scope, outline: Outline, statements: list[_ReadClaim]) -> Conventions | None:
+    """What `tempering:`, `psi:` and their like say, if there are any, or any operators that they bear on."""
+    if not (scope.has_conventions or outline.formulae):
+        return None
+    return read_conventions(scope, outline.formulae, [each.relation for each in statements])
 
 
 def _interval(

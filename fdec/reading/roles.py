@@ -149,18 +149,26 @@ def _analysed(claims: Sequence[Claim], heads: list[Definition | None], analysis:
         for claim, head in zip(claims, heads, strict=True)
     ]
     operated = {name for usage in usages for name in usage.operands | usage.primed}
-    conditioned = {
-        claim.left.run[0].name for claim in claims if claim.left.run[1:] and analysis.is_point(claim.left.run[1])
-    }
     statements = []
     for claim, head, usage in zip(claims, heads, usages, strict=True):
-        # MATLAB's diff(u) = v defines no function, if u has a condition and is differentiated nowhere else.
-        is_derivative = head is not None and head.name == "diff" and bool({*head.formals} & conditioned - operated)
-        is_relation = is_derivative or (head is not None and _is_condition(head, operated, analysis))
+        is_relation = head is not None and (
+            _is_matlab_derivative(head, claims, operated, analysis) or _is_condition(head, operated, analysis)
+        )
         if is_relation or (head and head.formals and usage.has_operator):
             usage = analysis.of([claim.left, claim.right])
         statements.append(AnalysedClaim(claim, usage, None if is_relation else head))
     return statements
+
+
+def _is_matlab_derivative(
+    head: Definition, claims: Sequence[Claim], operated: set[str], analysis: UsageAnalysis
+) -> bool:
+    """diff(u) = v defines no function, if u has a condition and is differentiated nowhere else."""
+    if head.name != "diff":
+        return False
+    lefts = [claim.left.run for claim in claims]
+    conditioned = {left[0].name for left in lefts if left[1:] and analysis.is_point(left[1])}
+    return not (conditioned - operated).isdisjoint(head.formals)
 
 
 def _is_condition(head: Definition, operated: set[str], analysis: UsageAnalysis) -> bool:

@@ -59,32 +59,40 @@ def find_unknowns(
     `remembered` holds those that have a history.
     """
     usages = [each.usage for each in claims]
+    # Rule 1
     evident = _conditioned(claims, analysis).union(remembered, *(usage.primed for usage in usages))
     certain = evident.union(*(usage.operands for usage in usages))
     possible_variables = set() if variable else set(DEFAULT_VARIABLES) - evident
 
+    # Rule 2
     equations_in_form = {each for each in claims if each.definition and _is_equation(each, certain)}
     definitions = [each for each in claims if each.definition and each not in equations_in_form]
     certain |= {each.defines for each in equations_in_form}
-    hinted = {name for usage in usages for name in usage.first if name in answered}
-    hinted.update(*(usage.constants_with_argument for usage in usages))
-    enclosed = {name for usage in usages for name in usage.enclosed if not is_builtin(name)}
+    hinted, enclosed = _other_candidates(usages, answered)
     candidates = (certain | enclosed | hinted) - {*supplied, variable, *(each.defines for each in definitions)}
-
     definitions, promoted = _without_equations(definitions, candidates - possible_variables, supplied)
     unknowns = (certain & candidates) - possible_variables | promoted
+
+    # Rule 3
     overridden = certain & set(supplied)
     relations = set(claims) - set(definitions)
     equations = _count_equations(relations, candidates | unknowns, overridden, possible_variables)
-
-    others = _likeliest_first(candidates - unknowns, usages, possible_variables, hinted)
-    unknowns.update(others[: max(0, equations - len(unknowns))])
+    if equations > len(unknowns):
+        others = _likeliest_first(candidates - unknowns, usages, possible_variables, hinted)
+        unknowns.update(others[: equations - len(unknowns)])
     definitions, promoted = _without_equations(definitions, unknowns & possible_variables, supplied)
     unknowns |= promoted
 
     has_spare = equations > len(unknowns)
     lost = overridden - {each.defines for each in definitions}
     return Unknowns(frozenset(unknowns), tuple(definitions), has_spare, min(lost) if lost and has_spare else None)
+
+
+def _other_candidates(usages: Sequence[Usage], answered: Collection[str]) -> tuple[set[str], set[str]]:
+    """The candidates of rule 3: those that a guess or an argument hints at, and those inside an operand."""
+    hinted = {name for usage in usages for name in usage.first if name in answered}
+    hinted.update(*(usage.constants_with_argument for usage in usages))
+    return hinted, {name for usage in usages for name in usage.enclosed if not is_builtin(name)}
 
 
 def _conditioned(claims: Sequence[AnalysedClaim], analysis: UsageAnalysis) -> set[str]:
@@ -110,6 +118,8 @@ def _without_equations(
     definitions: list[AnalysedClaim], unknowns: set[str], supplied: Collection[str]
 ) -> tuple[list[AnalysedClaim], set[str]]:
     """The definitions that hold no unknown, directly or through another; and the names that lose their only value."""
+    if not definitions:
+        return [], set()
     values = Counter([*supplied, *(each.defines for each in definitions)])
     users = defaultdict(list)
     for each in definitions:

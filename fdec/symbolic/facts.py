@@ -25,6 +25,7 @@ from fdec.runtime.numbers import SLACK, ceiling, vanishes
 
 TINY_VALUE = 1e-9  # well above the rounding of exponents, and below any gap between orders that can be solved for
 GOLDEN_RATIO = 0.6180339887  # the fractional parts of its multiples keep well apart
+_IS_NUMBER = attrgetter("is_Number")
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class _Values(dict):
 
 
 def _are_numbers(expressions: Iterable[sp.Expr]) -> bool:
-    return all(map(attrgetter("is_Number"), expressions))
+    return all(map(_IS_NUMBER, expressions))
 
 
 @functools.lru_cache(KEPT)
@@ -174,7 +175,7 @@ class Facts:
     def decide_greatest(self, exponents: Iterable[sp.Expr]) -> sp.Expr:
         exponents = list(exponents)
         if _are_numbers(exponents):
-            return max(exponents, key=self.value)
+            return max(exponents, key=self.value) if len(exponents) > 1 else exponents[0]
         return -self.decide_least(-exponent for exponent in exponents)
 
     def decide_ceiling(self, order: sp.Expr) -> sp.Integer:

@@ -21,14 +21,14 @@ FEW_SWITCHES = 16  # a search for more costs their number squared; one for so fe
 class Features:
     """What the run-time scan looks at. `is_rough` says that there may be kinks which it cannot place."""
 
-    functions: tuple[sp.Expr, ...]
-    kinks: tuple[sp.Expr, ...]
-    denominators: tuple[sp.Expr, ...]
-    leading: tuple[sp.Expr, ...]
-    landmarks: tuple[sp.Expr, ...]
-    centres: tuple[sp.Expr, ...]
-    opaque: tuple[sp.Expr, ...]
-    is_rough: bool
+    functions: tuple[sp.Expr, ...] = ()
+    kinks: tuple[sp.Expr, ...] = ()
+    denominators: tuple[sp.Expr, ...] = ()
+    leading: tuple[sp.Expr, ...] = ()
+    landmarks: tuple[sp.Expr, ...] = ()
+    centres: tuple[sp.Expr, ...] = ()
+    opaque: tuple[sp.Expr, ...] = ()
+    is_rough: bool = False
     sampled: tuple[sp.Expr, ...] = ()
     floors: tuple[sp.Expr, ...] = ()  # the arguments of known floors, the inner ones first
     knots: tuple[sp.Expr, ...] = ()  # positions x of switches, where there are too many to search for
@@ -36,6 +36,8 @@ class Features:
 
 def features_of(form: NormalForm, facts: Facts) -> Features:
     """The known functions of a problem, and the expressions at whose zeros they may misbehave."""
+    if not any(expression.has(T, GeneralIntegral, *SWITCHES) for expression in form.expressions):
+        return Features()
     expressions = [_without_kernels(expression) for expression in form.expressions]
     known, on_unknowns = _varying_nodes(expressions, form.unknowns)
     functions = [f for expression in expressions for f in _known_functions(expression, form.unknowns)]

@@ -42,6 +42,8 @@ def values_for(model: Model, params: Mapping[str, Any]) -> Values:
     values = parameter_values(model, {symbol.name: params[symbol.name] for symbol in model.supplied})
     left, right = (evaluate(end, values) for end in model.interval)
     domain = Domain(model.variable.name, left, right, model.side)
+    if not model.supplied:
+        return Values(values, {}, domain)
     samples = [name for name in model.supplied if isinstance(values[name], Samples)]
     earlier = [name for name in model.history_functions if name not in samples]
     functions = [name for name in model.supplied if name not in (*samples, *earlier) and not takes_two(values[name])]

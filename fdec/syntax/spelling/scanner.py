@@ -92,7 +92,7 @@ def _flat_pieces(source: Source) -> list[Piece]:
         if kind in ("SPACE", "COMMENT", "SEAM"):
             spaced = spaced or kind != "SEAM"
             continue
-        word, at = found.group(kind), offsets[found.start()]
+        word, at = found[kind], offsets[found.start()]
         if kind == "MARK":
             kind = word = _MARKS.get(word, word)
         elif kind == "COMMAND":

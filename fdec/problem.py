@@ -1,7 +1,6 @@
 """A compiled problem. Solving it runs its generated module, and needs neither lark nor sympy."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -177,7 +176,7 @@ class Problem:
         """
         from fdec.sweep import sweep
 
-        return sweep(partial(self._run, Options(tol, method, n)), members, executor)
+        return sweep(self._job, Options(tol, method, n), members, executor)
 
     def fit(self, data: Any, vary: Sequence[str] | None = None, **options: Any) -> "Fit":
         """Fits parameters to measurements. The problem itself stays as it is.

@@ -1,43 +1,59 @@
 """One problem solved for many sets of parameters, here or on any concurrent.futures executor."""
 
+import math
+import os
 import pickle
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from numbers import Number
+from typing import Any, TypeVar
 
 from fdec.errors import AccuracyWarning, ArgumentError, FdecError, SolveError
+from fdec.runtime.data.scan import DataScan
+from fdec.runtime.job import Job
+from fdec.runtime.options import Options
 from fdec.runtime.output.progress import Progress
 from fdec.runtime.solution import Solution
+from fdec.runtime.sweeps.batches import MOST, solved_together
+from fdec.runtime.sweeps.member import Member
 
-Solve = Callable[[Mapping[str, Any]], Solution]
+T = TypeVar("T")
+Assemble = Callable[[Mapping[str, Any]], Job]
+Numbered = list[tuple[int, dict[str, Any]]]  # sets of parameters, each with its index in the sweep
 
 MOST_LISTED = 10
 CALLER = 4  # the stack level, from a warning here, of the code that called Problem.sweep
+MOST_WAITING = 4 * MOST  # members that are held, with their scans, while others that are akin to them may turn up
+TASKS_PER_WORKER = 4  # more would even out the workers' loads, and fewer would let more members march together
 
 
 def sweep(
-    solve: Solve, members: Iterable[Mapping[str, Any]], executor: Executor | None = None
+    assemble: Assemble, options: Options, members: Iterable[Mapping[str, Any]], executor: Executor | None = None
 ) -> list[Solution | FdecError]:
-    """`solve` of each member, in order. A member that fails leaves its error in its place, and a warning."""
-    attempts = [partial(_attempt, solve, params) for params in _checked(members)]
+    """The solution of each member's job, in order. A member that fails leaves its error in its place, and a warning."""
+    numbered = list(enumerate(_checked(members)))
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise ArgumentError(f"{executor!r} is not an executor.", "Give a concurrent.futures executor, or None.")
-    futures: list[Future[Solution | _Failure]] = []
-    results: list[Solution | FdecError] = []
+    futures: list[Future[Any]] = []
+    found: dict[int, Solution | FdecError] = {}
     try:
-        with Progress(len(attempts), "sweeping") as progress:
-            if executor is not None:
-                futures.extend(_submit(executor, attempt) for attempt in attempts)
-            for index, attempt in enumerate(attempts):
-                result = _collect(futures[index]) if futures else attempt()
-                results.append(result.restore() if isinstance(result, _Failure) else result)
-                progress.advance_to(index + 1)
+        with Progress(len(numbered), "sweeping") as progress:
+            if executor is None:
+                attempts = _solved(assemble, options, numbered)
+            else:
+                attempts = _solved_by(executor, partial(_all_solved, assemble, options), numbered, futures)
+            for index, result in attempts:
+                found[index] = result.restore() if isinstance(result, _Failure) else result
+                progress.advance_to(len(found))
     finally:
         for future in reversed(futures):  # from the back, so that no worker takes up the next one meanwhile
             future.cancel()
+    results = [found[index] for index in range(len(numbered))]
     _warn_of_short(results)
     _warn_of_failed(results)
     return results
@@ -71,32 +87,89 @@ def _checked(members: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
     raise ArgumentError("A sweep takes a list of parameter sets.", 'Write it as [{"k": 1}, {"k": 2}].')
 
 
-def _attempt(solve: Solve, params: dict[str, Any]) -> Solution | _Failure:
+def _solved(assemble: Assemble, options: Options, numbered: Numbered) -> Iterator[tuple[int, Solution | _Failure]]:
+    """Each member's index and result, in any order. Those that can march with others wait for them."""
+    for first in range(0, len(numbered), MOST_WAITING):
+        waiting: dict[Member, int] = {}
+        scans: dict[Hashable, DataScan] = {}
+        for index, params in numbered[first : first + MOST_WAITING]:
+            member = _attempt(_member, assemble, params, options, scans)
+            if not isinstance(member, Member):
+                yield index, member
+            elif member.kinship is None:
+                yield index, _attempt(member.solution)
+            else:
+                waiting[member] = index
+        for member, outcome in solved_together(list(waiting)):
+            yield waiting[member], _attempt(member.solution, outcome)
+
+
+def _member(
+    assemble: Assemble, params: dict[str, Any], options: Options, scans: dict[Hashable, DataScan]
+) -> Member | Solution:
+    """The member, ready to be solved. If anything is amiss with its job, a single solve says what."""
+    job = assemble(params)
+    with suppress(Exception):
+        return Member(job, options, scans)
+    return job.run(options)
+
+
+def _attempt(function: Callable[..., T], *arguments: Any) -> T | _Failure:
     try:
-        return solve(params)
+        return function(*arguments)
     except FdecError as error:
         return _Failure(error, error.__cause__)
     except Exception as error:
         return _Failure(SolveError(f"The solve raised {error!r}.", "Check the functions in its params."), error)
 
 
-def _submit(executor: Executor, solve: Callable[[], Solution | _Failure]) -> Future[Solution | _Failure]:
+def _all_solved(assemble: Assemble, options: Options, numbered: Numbered) -> list[tuple[int, Solution | _Failure]]:
+    return list(_solved(assemble, options, numbered))
+
+
+def _solved_by(
+    executor: Executor, solve: Callable[[Numbered], Any], numbered: Numbered, futures: list[Future[Any]]
+) -> Iterator[tuple[int, Solution | _Failure]]:
+    """As `_solved`, in batches on the executor. Each task is added to `futures`.
+
+    If the executor fails on a batch, its members are sent again one by one, so that only the one at fault is lost.
+    """
+    workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1  # no public attribute says how many
+    batches = list(_batches(numbered, min(math.ceil(len(numbered) / (TASKS_PER_WORKER * workers)), MOST)))
+    futures.extend(_submit(executor, partial(solve, batch)) for batch in batches)
+    for batch, future in zip(batches, futures, strict=True):  # both lists grow
+        try:
+            results = future.result()
+        except Exception as error:
+            results = [(batch[0][0], _executor_failure(error))] if len(batch) == 1 else []
+            if not results:
+                batches.extend([member] for member in batch)
+                futures.extend(_submit(executor, partial(solve, [member])) for member in batch)
+        yield from results
+
+
+def _batches(numbered: Numbered, size: int) -> Iterator[Numbered]:
+    """Members that differ in numbers alone. A function that cannot be sent, or that ends its worker, has its own."""
+    by_objects: dict[Hashable, Numbered] = defaultdict(list)
+    for index, params in numbered:
+        objects = frozenset((name, id(value)) for name, value in params.items() if not isinstance(value, Number))
+        by_objects[objects].append((index, params))
+    for alike in by_objects.values():
+        yield from (alike[first : first + size] for first in range(0, len(alike), size))
+
+
+def _submit(executor: Executor, task: Callable[[], T]) -> Future[T]:
     try:
-        return executor.submit(solve)
+        return executor.submit(task)
     except Exception as error:
-        refused: Future[Solution | _Failure] = Future()
+        refused: Future[T] = Future()
         refused.set_exception(error)
         return refused
 
 
-def _collect(future: Future[Solution | _Failure]) -> Solution | _Failure:
-    try:
-        return future.result()
-    except Exception as error:
-        remedy = (
-            "Check that its workers are running, and that params pickle: a lambda does not, a module's function does."
-        )
-        return _Failure(SolveError(f"The executor failed with {error!r}.", remedy), error)
+def _executor_failure(error: Exception) -> _Failure:
+    remedy = "Check that its workers are running, and that params pickle: a lambda does not, a module's function does."
+    return _Failure(SolveError(f"The executor failed with {error!r}.", remedy), error)
 
 
 def _warn_of_short(results: list[Solution | FdecError]) -> None:

@@ -99,10 +99,10 @@ class Job:
         spectrum.warn_if_short(stacklevel=3)
         return spectrum
 
-    def run(self, options: Options) -> Solution:
-        """The solution in the user's terms."""
+    def run(self, options: Options, scan: DataScan | None = None, choice: Choice | None = None) -> Solution:
+        """The solution in the user's terms. A caller that has made the scan or the choice already passes it on."""
         try:
-            solution = self._checked_solution(options)
+            solution = self._checked_solution(options, scan or DataScan(self.data, self.domain), choice)
         except SolveError as error:
             for each in self.restatements:
                 each.restate_error(error)
@@ -112,11 +112,10 @@ class Job:
             solution = each.restated(solution)
         return solution
 
-    def _checked_solution(self, options: Options) -> Solution:
+    def _checked_solution(self, options: Options, scan: DataScan, choice: Choice | None) -> Solution:
         """Chooses a method, runs it, and holds the solution to any surplus conditions."""
-        scan = DataScan(self.data, self.domain)
         with np.errstate(all="ignore"):
-            solution = self._carried_out(self.choose(scan, options), scan, options)
+            solution = self._carried_out(choice or self.choose(scan, options), scan, options)
         if self.checks:
             return replace(solution, notes=(*solution.notes, *(check.note_on(solution) for check in self.checks)))
         return solution

@@ -1,0 +1,54 @@
+"""Sorts the members of a sweep into batches that march together, and says what became of each."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from fdec.runtime.curve import Outcome
+from fdec.runtime.sweeps.check import outcomes
+from fdec.runtime.sweeps.family import Family
+from fdec.runtime.sweeps.march import FamilyMarch
+from fdec.runtime.sweeps.member import Member
+
+FEWEST = 4  # members: a march of a family costs about three single ones before any member is counted
+MOST = 256  # members with one density. More would save little, and those with several need more memory
+
+
+def solved_together(members: Sequence[Member]) -> Iterator[tuple[Member, Outcome | None]]:
+    """Each member once, in any order, with its outcome. That is None for one that is left to a single solve."""
+    by_kinship: dict[Hashable, list[Member]] = defaultdict(list)
+    for member in members:
+        by_kinship[member.kinship].append(member)
+    for kin in by_kinship.values():
+        for batch in _batches(kin, math.ceil(len(kin) * len(kin[0].system.densities) / MOST)):
+            found, second_tries = _marched(batch)
+            for others in second_tries:
+                found |= _marched(others)[0]
+            for member in batch:
+                yield member, found.get(member)
+
+
+def _batches(kin: Sequence[Member], count: int) -> list[list[Member]]:
+    """So many batches of about one size, each of neighbours."""
+    kin = sorted(kin, key=lambda member: member.place)
+    return [kin[index * len(kin) // count : (index + 1) * len(kin) // count] for index in range(count)]
+
+
+@np.errstate(all="ignore")
+def _marched(batch: list[Member]) -> tuple[dict[Member, Outcome], list[list[Member]]]:
+    """The outcomes of the members that could be solved together, and batches of others that are worth another try."""
+    if len(batch) < FEWEST:
+        return {}, []
+    # A member's own function may raise anything. The single solves then show which member is at fault, and why.
+    with suppress(Exception):
+        if batch[0].run.collocation._differences or batch[-1].run.collocation._differences:
+            return {}, []
+        march = FamilyMarch(Family(batch))
+        if (course := march.finish()) is not None:
+            return outcomes(course), _batches(march.put_off, 1)
+        if march.is_abandoned:
+            return {}, _batches([*march.put_off, *march.family.members], 2)
+    return {}, []

@@ -1,0 +1,169 @@
+"""Each member's own error estimate, from solves of the whole family on the same mesh with other nodes.
+
+It is that of `panels.solver.Run.checked`. A member for which that would have more to do or to say gets no outcome.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from fdec.runtime.curve import Outcome
+from fdec.runtime.data.slopes import second_opinion
+from fdec.runtime.numbers import EPS, Array
+from fdec.runtime.panels.calculus import Function
+from fdec.runtime.panels.collocation import TINY
+from fdec.runtime.panels.curve import SAFETY, Measured, rows_of, safety_for
+from fdec.runtime.panels.integrator import Integrator
+from fdec.runtime.panels.mesh import Panel
+from fdec.runtime.panels.newton import Goal
+from fdec.runtime.panels.piecewise import Grid
+from fdec.runtime.panels.rule import Rule, transfer
+from fdec.runtime.panels.solver import CHECKS, SHAKE, SHAKEN_FROM, Checked
+from fdec.runtime.panels.solver import _relative_errors as relative_errors
+from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
+from fdec.runtime.panels.trajectory import TAIL, Trajectory
+from fdec.runtime.sweeps import screens
+from fdec.runtime.sweeps.family import Family, members_first, product, weights_of
+from fdec.runtime.sweeps.member import Member
+from fdec.runtime.sweeps.newton import MOST_STEPS, newton
+
+MOST_ERROR = 1e-3  # whatever the tolerance: from here on, a single solve looks for a blow-up at the very end
+PANELS_AT_ONCE = 32  # bounds the memory that the functions' intermediate results take
+
+
+class Course(NamedTuple):
+    """A family's solution: values[panel, row, node, member]."""
+
+    family: Family
+    mesh: list[Panel]
+    rule: Rule
+    values: Array
+
+    def part(self, chosen: Array) -> "Course":
+        """That of the members with these ascending indices."""
+        if len(chosen) == self.family.size:
+            return self
+        return self._replace(family=self.family.part(chosen), values=self.values.take(chosen, axis=3))
+
+    def trajectory(self, index: int) -> Trajectory:
+        return Trajectory(self.mesh, self.rule, self.values[..., index], self.family.constants_with_one[index])
+
+    def unknowns(self, index: int) -> list[Function]:
+        """Those of one member. They hold copies of its values, and nothing of the others'."""
+        rows = rows_of(self.trajectory(index), self.family.layout)
+        return [rows[row] for row in self.family.system.unknowns]
+
+
+def outcomes(course: Course) -> dict[Member, Outcome]:
+    """The outcomes of the members that meet their tolerance and pass every safeguard."""
+    family, run = course.family, course.family.run
+    checked: dict[int, Checked] = {}
+    pending = np.flatnonzero(_is_sound(course)).tolist()
+    for nodes, bias in CHECKS:
+        if not pending:
+            break
+        model, magnified = course.part(np.array(pending)), []
+        with second_opinion():
+            again = replay(model, family.integrator(nodes, bias))
+        for index, measured in zip(pending, _measured(model, again), strict=True):
+            earlier = checked.pop(index, None)
+            if not measured:
+                continue
+            errors = np.maximum(relative_errors(measured), earlier.errors) if earlier else relative_errors(measured)
+            if errors.max() <= min(run.overall_tolerance, MOST_ERROR):
+                functions, witnesses = [each.function for each in measured], [each.witness for each in measured]
+                checked[index] = Checked(course.trajectory(index), functions, witnesses, errors, False)
+                magnified += [index] if run.is_magnified(errors, measured) else []
+        pending = magnified
+    if shaken := [index for index in pending if checked[index].errors.max() > SHAKEN_FROM]:
+        for index in np.compress(_may_be_all_rounding(course.part(np.array(shaken))), shaken):
+            del checked[index]
+    return {family.members[index]: run.outcome(each, run.scan.domain) for index, each in checked.items()}
+
+
+def replay(model: Course, integrator: Integrator, shake: float = 0.0) -> Course:
+    """As `panels.replay`. A member's values are nan from the panel on which Newton's method fails."""
+    family, layout, rule = model.family, model.family.layout, integrator.rule
+    integrator.remember_down_to(min(panel.fineness for panel in model.mesh))
+    to_nodes, start = transfer(model.rule, rule).T, family.start(integrator.bias)
+    scales = np.maximum.accumulate(abs(model.values[:, layout.watched, -1]))
+    scales[:, layout.weights[layout.watched] < 0] = TINY
+    values = np.full((len(model.mesh), layout.rows, rule.size, family.size), np.nan, family.dtype)
+    history, is_solved = integrator.empty_history(), np.ones(family.size, bool)
+    for index, panel in enumerate(model.mesh):
+        frame = integrator.frame(panel)
+        t = frame.times(panel)
+        base = family.base(frame, t, history, start)
+        if shake:
+            base *= 1 + shake * (-1) ** index
+        if (weights := weights_of(frame, t)) is None:
+            guess = product(to_nodes, model.values[index])
+        else:
+            own_weights = (model.rule.nodes[:, None] ** frame.stretch) ** -layout.weights[:, None, None]
+            guess = product(to_nodes, model.values[index] * own_weights) / weights
+        goal = Goal(scales[index], MOST_STEPS, is_check=rule is not model.rule)
+        solved, is_solved = newton(family, frame, t, base, guess, goal, is_solved)
+        np.copyto(values[index], solved, where=is_solved)
+        if index + 1 == len(model.mesh) or not is_solved.any():
+            break
+        history = frame.advance(history, members_first(solved), start)
+    return Course(family, model.mesh, rule, values)
+
+
+def _is_sound(course: Course) -> Array:
+    """By member, whether it has solved its own equations, nears no 0/0, and has no mode that grows unseen."""
+    family, mesh = course.family, course.mesh
+    grid = Grid(mesh, course.rule, family.layout.stretch)
+    is_sound, may_grow = np.ones(family.size, bool), np.zeros(family.size, bool)
+    for first in range(0, len(mesh), PANELS_AT_ONCE):
+        part = slice(first, first + PANELS_AT_ONCE)
+        t, values = grid.times[part].ravel(), np.concatenate(course.values[part], axis=1)
+        is_sound &= family.agrees(t, values) & ~screens.may_near_zero_over_zero(family, t, values)
+    for panel, t, values in zip(mesh, grid.times, course.values, strict=True):
+        may_grow |= screens.may_hide_growth(family, panel.length, course.rule, t, values)
+    for index in np.flatnonzero(may_grow & is_sound).tolist():
+        collocation, values = family.members[index].run.collocation, np.array(course.values[..., index])
+        is_sound[index] = not hidden_growth(collocation, grid.times, values, SEEN_GROWTH / grid.columns[4]).any()
+    return is_sound
+
+
+def _may_be_all_rounding(course: Course) -> Array:
+    """By member, whether one rounding on each panel could change the first digit of an unknown."""
+    unknowns = list(course.family.system.unknowns)
+    shaken = replay(course, course.family.integrator(), SHAKE * EPS).values
+    changes = abs(shaken[:, unknowns, -1] - course.values[:, unknowns, -1]).max(axis=0) / SHAKE
+    return ~(changes <= abs(course.values[:, unknowns]).max(axis=(0, 2)) / 10).all(axis=0)
+
+
+def _measured(model: Course, again: Course) -> Iterator[list[Measured]]:
+    """For each member, its unknowns with their errors. The list is empty if its check has failed."""
+    family, errors, sizes = model.family, None, None
+    is_plain = len(family.run.segments) == 1 and not (
+        family.system.logarithmic or family.layout.weights[list(family.system.unknowns)].any()
+    )
+    for index, has_failed in enumerate(np.isnan(again.values[-1, 0, 0])):
+        functions, witnesses = model.unknowns(index), again.unknowns(index)
+        if has_failed or not is_plain:
+            yield [] if has_failed else list(map(family.run.measured, functions, witnesses))
+            continue
+        if errors is None or sizes is None:
+            errors, sizes = plain_errors(
+                model, again, safety_for(functions[0], witnesses[0], family.layout.smallest_gap)
+            )
+        yield list(map(Measured, functions, witnesses, errors[index], sizes[index]))
+
+
+def plain_errors(model: Course, again: Course, safety: float) -> tuple[Array, Array]:
+    """What `panels.curve.measure` gives for unknowns with no weight, on an interval with no breaks.
+
+    The errors and the sizes are by member, unknown and panel.
+    """
+    unknowns, rule = list(model.family.system.unknowns), model.rule
+    ours, theirs = model.values[:, unknowns], again.values[:, unknowns]
+    values = product(transfer(rule, again.rule).T, ours)
+    distances = abs(values - theirs).max(axis=2)
+    errors = safety * distances
+    errors[0] = np.maximum(SAFETY * distances[0], abs(rule.left_end @ ours[0] - again.rule.left_end @ theirs[0]))
+    errors += abs(product(rule.to_chebyshev[:, -TAIL:].T, ours)).max(axis=2)
+    return np.nan_to_num(errors.T, nan=np.inf, posinf=np.inf), abs(values).max(axis=2).T.copy()

@@ -1,0 +1,85 @@
+"""The Jacobians of all members on one panel. Neighbours whose slopes are nearly equal share one factorisation.
+
+Newton's method does not need the exact Jacobian: with one that is off by a small share, each step leaves that share of
+the error. A step costs a member about a thirtieth of what a factorisation does.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.linalg import get_lapack_funcs
+
+from fdec.runtime.numbers import Array
+from fdec.runtime.panels.collocation import TINY
+from fdec.runtime.panels.integrator import Frame
+from fdec.runtime.sweeps.family import Family
+
+INVERTED_FROM = 6  # members: an inverse costs three factorisations, and then serves many for the price of one
+
+
+class Factors:
+    """Solves with the Jacobians of the members that are `chosen`. The others get zeros.
+
+    A member borrows from one whose slopes differ from its own by at most the share `leeway`. That share is its `gap`.
+    """
+
+    def __init__(self, family: Family, frame: Frame, slopes: Array, chosen: Array, leeway: float) -> None:
+        self.chosen = None if len(chosen) == family.size else chosen
+        slopes = slopes if self.chosen is None else slopes.take(chosen, axis=2)
+        places = np.concatenate([[0], np.cumsum(_differences(family, frame, slopes))])
+        firsts = np.flatnonzero(np.diff(places // leeway, prepend=-1)) if leeway else np.arange(len(chosen))
+        ends = np.append(firsts[1:], len(chosen))
+        lenders = np.minimum(np.searchsorted(places, (places[firsts] + places[ends - 1]) / 2), ends - 1).clip(firsts)
+        self.gaps = np.zeros(family.size)
+        self.gaps[chosen] = abs(places - np.repeat(places[lenders], ends - firsts))
+        matrices = _matrices(family, frame, slopes.take(lenders, axis=2))
+        factor, substitute, invert = get_lapack_funcs(("getrf", "getrs", "getri"), (matrices,))
+        self._runs: list[tuple[slice, Callable[[Array], Array]]] = []
+        for first, end, matrix in zip(firsts.tolist(), ends.tolist(), matrices, strict=True):
+            # Factoring the transpose keeps the pivots free of how each equation is scaled.
+            factors, pivots, singular = factor(matrix.T, overwrite_a=True)
+            if end - first >= INVERTED_FROM and not singular:
+                self._runs.append((slice(first, end), invert(factors, pivots, overwrite_lu=True)[0].T.__matmul__))
+            else:
+                self._runs.append((slice(first, end), partial(_substituted, substitute, factors, pivots)))
+
+    def solve(self, right: Array) -> Array:
+        """The densities' polynomials that change the residuals by `right`."""
+        columns = right.reshape(-1, right.shape[2])
+        columns = columns if self.chosen is None else columns.take(self.chosen, axis=1)
+        solved = np.concatenate([solver(columns[:, run]) for run, solver in self._runs], axis=1)
+        if self.chosen is None:
+            return np.ascontiguousarray(solved).reshape(right.shape)
+        result = np.zeros_like(right)
+        result[:, :, self.chosen] = solved.reshape(*right.shape[:2], -1)
+        return result
+
+
+def _substituted(substitute: Callable[..., tuple[Array, int]], factors: Array, pivots: Array, right: Array) -> Array:
+    return substitute(factors, pivots, right, 1)[0]
+
+
+def _differences(family: Family, frame: Frame, slopes: Array) -> Array:
+    """From each member to the next, the largest change in a row of a block of the matrix, as a share of that row.
+
+    A block is one equation by one density, so the scales of the unknowns and of the equations play no part.
+    """
+    reaches = abs(frame.response).sum(axis=2)[..., None]
+    changes: dict[tuple[int, int], Array] = {}
+    sizes: dict[tuple[int, int], Array] = {}
+    for slope, (equation, row) in zip(slopes, family.system.pattern, strict=True):
+        block = equation, family.layout.density_of_row[row]
+        changes[block] = changes.get(block, 0) + abs(np.diff(slope)) * reaches[row]
+        sizes[block] = sizes.get(block, TINY) + abs(slope[:, 1:]) * reaches[row]
+    shares = np.max([(changes[block] / sizes[block]).max(axis=0) for block in changes], axis=0)
+    return np.fmin(shares, 1.0)
+
+
+def _matrices(family: Family, frame: Frame, slopes: Array) -> Array:
+    """By member, the derivative of the residuals by the densities."""
+    count, (_, nodes, members) = family.layout.densities, slopes.shape
+    matrices = np.zeros((members, count, nodes, count, nodes), family.dtype)
+    for slope, (equation, row) in zip(slopes, family.system.pattern, strict=True):
+        matrices[:, equation, :, family.layout.density_of_row[row]] += slope.T[:, :, None] * frame.response[row]
+    return matrices.reshape(members, count * nodes, -1)

@@ -18,6 +18,7 @@ from fdec.model.terms import (
     slopes_of,
     split_power,
 )
+from fdec.model.walks import in_fixed_order, nodes_of
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.normalise import Normaliser
@@ -94,11 +95,15 @@ def plan_banded(form: NormalForm, facts: Facts) -> BandedPlan:
         tuple(_nonzero([(p, derivative(c, constant)) for p, c in explicit]) for constant in start.constants),
         rest,
         tuple(_condition(condition, start.constants, normaliser) for condition in start.conditions),
-        splits_kernels=any(not node.order.is_Integer for node in principal.equation.expression.atoms(Fading, Ringing)),
+        splits_kernels=any(
+            not node.order.is_Integer for node in nodes_of(principal.equation.expression, Fading, Ringing)
+        ),
     )
 
 
 def _with_banded_operators(expression: sp.Expr) -> sp.Expr:
+    if all(node.banded_letter for node in nodes_of(expression, Operator)):
+        return expression
     return expression.replace(lambda node: isinstance(node, Operator), lambda node: node.for_banded())
 
 
@@ -116,6 +121,8 @@ def _known_part(expression: sp.Expr, normaliser: Normaliser) -> sp.Expr:
 
 
 def _multiplier(coefficient: sp.Expr, known: Expander) -> tuple[sp.Expr, list[tuple[Part, ...]]]:
+    if coefficient.is_Number:
+        return coefficient, []
     if coefficient.has(Operator):
         raise UnsupportedError("The banded method takes no coefficient that holds a fractional operator.")
     constant, power, function = split_power(coefficient)
@@ -157,7 +164,7 @@ def _forcing(expression: sp.Expr, known: Expander) -> tuple[Product, ...]:
 
 def _condition(condition: Relation, constants: tuple[sp.Symbol, ...], normaliser: Normaliser) -> BandedCondition:
     condition = replace(condition, expression=_with_banded_operators(condition.expression))
-    points = sorted(condition.expression.atoms(At), key=sp.default_sort_key)
+    points = in_fixed_order(nodes_of(condition.expression, At))
     slopes = slopes_of(condition.expression, [*points, *constants])
     offsets = {point: _known_part(point.args[0], normaliser) for point in points}
     if any(offset.has(Operator) for offset in offsets.values()):

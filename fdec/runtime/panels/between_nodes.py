@@ -1,17 +1,18 @@
 """Checks for what a panel's nodes do not see. Solutions with other nodes would miss it too, and agree."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, cast
+from functools import lru_cache
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from fdec.runtime.data.scan import DataScan
 from fdec.runtime.numbers import EPS, Array, scatter
 from fdec.runtime.panels.collocation import Collocation
-from fdec.runtime.panels.events import events
+from fdec.runtime.panels.events import events_among, with_headings
 from fdec.runtime.panels.integrator import Frame
 from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.rule import Rule
+from fdec.runtime.panels.system import RowFunction
 from fdec.runtime.panels.trajectory import TAIL
 
 if TYPE_CHECKING:
@@ -76,67 +77,113 @@ def missed_event(collocation: Collocation, panel: Panel, frame: Frame, t: Array,
     Such a feature lies where a trigger changes sign or turns, or at an end that no node has seen. The residual
     around there is compared with that elsewhere.
     """
-    triggers, rule = collocation.system.triggers, frame.integrator.rule
-    if triggers is None:
+    if collocation.system.triggers is None:
         return None
     if collocation.system.gentle and not panel.is_start and _stay_clear_of_zero(collocation, panel, frame, t, values):
         return None
-    polynomials = values * frame.weights(t)
-
-    def at(places: Array) -> tuple[Array, Array]:
-        fractions = places**frame.stretch
-        times = np.clip(panel.begin + panel.length * fractions, panel.segment.first, panel.segment.last)
-        rows = polynomials @ rule.interpolation(places).T
-        return times, rows * fractions ** frame.layout.weights[:, None] if panel.is_start else rows
-
-    def levels(places: Array) -> Array:
-        return collocation.stacked(triggers(*at(places)), len(places)).real
-
-    def noise() -> Array:
-        moved = values * (1 + ROUNDING * scatter(values.size).reshape(values.shape))
-        change = collocation.stacked(triggers(t, moved), len(t)) - collocation.stacked(triggers(t, values), len(t))
-        return np.fmax.reduce(abs(change), axis=1)
-
-    nearest = rule.nodes[0] / 100
-    found, is_complete = events(levels, noise, np.concatenate([[nearest], rule.nodes[rule.nodes < 1], [1.0]]))
+    rule, between = frame.integrator.rule, _Between(collocation, panel, frame, t, values)
+    fixed = _fixed_places(rule)
+    sampled = between.levels(*fixed.samples)
+    found, is_complete = events_among(between.levels, between.noise, fixed.samples.places, sampled)
     if not is_complete:
         return panel.length / 4
     # In a march, a node lies at each panel's end, and so at the next one's beginning.
-    ends = [0.0, 1.0] if rule.symmetric or panel.offset == 0 else []
-    if not len(found) + len(ends):
+    has_unseen_end = rule.symmetric or panel.offset == 0
+    if not (len(found) or has_unseen_end):
         return None
-    probes = np.clip(np.concatenate([found, ends])[:, None] + AROUND, nearest, 1).ravel()
-    if panel.offset == 0:
-        probes = np.append(probes, _before_change_of_sign(levels, noise, rule, nearest))
-    # On the first panel, residuals grow towards the start as the most singular row does.
-    power = frame.stretch * min(frame.layout.weights.min(), 0) if panel.is_start else 0.0
-
-    def residuals(places: Array) -> Array:
-        sizes = abs(collocation.residuals(*at(places))) * places**-power
-        sizes[[functional.equation for functional in collocation.system.functionals]] = 0  # known at the nodes alone
-        return sizes
-
-    usual = np.median(residuals(ANYWHERE), axis=1)
-    terms = (collocation.linearised(abs(collocation.slopes(t, values)), abs(values)) * rule.nodes**-power).max(axis=1)
-    failed = (residuals(probes) > (UNUSUAL * usual + ROUNDING * terms)[:, None]).any(axis=0)
-    return float(panel.length * probes[failed].min() ** frame.stretch) if failed.any() else None
+    probes = fixed.with_ends if has_unseen_end else fixed.anywhere
+    found_near_start = between.before_change_of_sign(fixed.towards_start) if panel.offset == 0 else found[:0]
+    if len(found) or len(found_near_start):
+        around = np.minimum(np.maximum(found[:, None] + AROUND, fixed.samples.places[0]), 1)
+        added = np.concatenate([around.ravel(), found_near_start])
+        probes = _Places(
+            np.concatenate([probes.places, added]), np.concatenate([probes.basis, rule.interpolation(added)])
+        )
+    return between.first_failure(probes)
 
 
-def _before_change_of_sign(
-    levels: Callable[[Array], Array], noise: Callable[[], Array], rule: Rule, nearest: float
-) -> Array:
-    """The last place, if any, at which a trigger plainly has another sign than it has by the place `nearest`.
+class _Places(NamedTuple):
+    """Places on a panel, from 0 to 1, and for each a row with the Lagrange polynomials there."""
 
-    So a switch is seen that flips just after the start or a break, where no earlier panel shows the other side. A
-    trigger that sets out from zero has either sign there, within the error of its polynomial, and that does not count.
-    """
-    places = nearest * _TOWARDS_END
-    near_end = levels(places)
-    is_other = near_end * near_end[:, :1] < 0
-    if is_other.any():
-        unresolved = abs(levels(rule.nodes) @ rule.to_chebyshev[:, -TAIL:]).max(axis=1)
-        is_other &= abs(near_end) > (UNUSUAL * unresolved + noise())[:, None]
-    return places[is_other.any(axis=0)][:1]
+    places: Array
+    basis: Array
+
+
+class _FixedPlaces(NamedTuple):
+    """Those that are the same on every panel. `with_ends` has `anywhere`, and then the probes around both ends."""
+
+    samples: _Places
+    towards_start: _Places
+    anywhere: _Places
+    with_ends: _Places
+
+
+@lru_cache(maxsize=8)
+def _fixed_places(rule: Rule) -> _FixedPlaces:
+    nearest = rule.nodes[0] / 100
+    samples = with_headings(np.concatenate([[nearest], rule.nodes[rule.nodes < 1], [1.0]]))
+    ends = np.unique(np.clip([AROUND, 1 + AROUND], nearest, 1))
+    lists = samples, nearest * _TOWARDS_END, ANYWHERE, np.concatenate([ANYWHERE, ends])
+    return _FixedPlaces(*(_Places(places, rule.interpolation(places)) for places in lists))
+
+
+class _Between:
+    """A solved panel between its nodes. `values` has its rows at the nodes t."""
+
+    def __init__(self, collocation: Collocation, panel: Panel, frame: Frame, t: Array, values: Array) -> None:
+        self.collocation, self.panel, self.frame, self.t, self.values = collocation, panel, frame, t, values
+        self.rule, self.triggers = frame.integrator.rule, cast(RowFunction, collocation.system.triggers)
+        self.is_weighted = panel.is_start and bool(frame.layout.weights.any())
+        self.polynomials = values * frame.weights(t) if self.is_weighted else values
+
+    def at(self, places: Array, basis: Array | None = None) -> tuple[Array, Array]:
+        """The times and the rows at these places."""
+        panel, stretch = self.panel, self.frame.stretch
+        fractions = places if stretch == 1 else places**stretch
+        times = np.minimum(np.maximum(panel.begin + panel.length * fractions, panel.segment.first), panel.segment.last)
+        rows = self.polynomials.dot((self.rule.interpolation(places) if basis is None else basis).T)
+        return times, rows * fractions ** self.frame.layout.weights[:, None] if self.is_weighted else rows
+
+    def levels(self, places: Array, basis: Array | None = None) -> Array:
+        """The triggers at these places."""
+        return self.collocation.stacked(self.triggers(*self.at(places, basis)), len(places)).real
+
+    def noise(self) -> Array:
+        """The rounding error of each trigger."""
+        t, values = self.t, self.values
+        moved = values * (1 + ROUNDING * scatter(values.size).reshape(values.shape))
+        after, before = (self.collocation.stacked(self.triggers(t, rows), len(t)) for rows in (moved, values))
+        return np.fmax.reduce(abs(after - before), axis=1)
+
+    def before_change_of_sign(self, towards_start: _Places) -> Array:
+        """The first of these places, if any, at which a trigger plainly has another sign than where they set out.
+
+        So a switch is seen that flips just after the start or a break, where no earlier panel shows the other side. A
+        trigger that sets out from zero has either sign there, within the error of its polynomial, and does not count.
+        """
+        near_end = self.levels(*towards_start)
+        is_other = near_end * near_end[:, :1] < 0
+        if is_other.any():
+            unresolved = abs(self.levels(self.rule.nodes) @ self.rule.to_chebyshev[:, -TAIL:]).max(axis=1)
+            is_other &= abs(near_end) > (UNUSUAL * unresolved + self.noise())[:, None]
+        return towards_start.places[is_other.any(axis=0)][:1]
+
+    def first_failure(self, probes: _Places) -> float | None:
+        """The least distance at which a residual is far above those at ANYWHERE, with which the probes begin."""
+        collocation, frame, count = self.collocation, self.frame, len(ANYWHERE)
+        sizes = abs(collocation.residuals(*self.at(*probes)))
+        # On the first panel, residuals grow towards the start as the most singular row does.
+        power = frame.stretch * min(frame.layout.weights.min(), 0) if self.is_weighted else 0.0
+        if power:
+            sizes *= probes.places**-power
+        for functional in collocation.system.functionals:
+            sizes[functional.equation] = 0  # known at the nodes alone
+        excess = sizes[:, count:] - UNUSUAL * np.sort(sizes[:, :count])[:, count // 2, None]
+        if not (excess > 0).any():
+            return None
+        terms = collocation.linearised(abs(collocation.slopes(self.t, self.values)), abs(self.values))
+        failed = (excess > ROUNDING * (terms * self.rule.nodes**-power).max(axis=1, keepdims=True)).any(axis=0)
+        return float(self.panel.length * probes.places[count:][failed].min() ** frame.stretch) if failed.any() else None
 
 
 def _stay_clear_of_zero(collocation: Collocation, panel: Panel, frame: Frame, t: Array, values: Array) -> bool:

@@ -89,7 +89,7 @@ class Inputs(Mapping[str, Any]):
         return {name: entry.value for name, entry in self.entries.items() if isinstance(entry, kind)}
 
     def __or__(self, later: "Inputs") -> "Inputs":
-        return Inputs({**self.entries, **later.entries})
+        return Inputs({**self.entries, **later.entries}) if later.entries else self
 
     def __getitem__(self, name: str) -> Any:
         return self.entries[name].value

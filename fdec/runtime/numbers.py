@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -31,15 +30,6 @@ def plain(number: complex) -> complex:
     """A Python float if the number is real, and otherwise a Python complex."""
     number = complex(number)
     return number if number.imag else number.real
-
-
-def as_fraction(value: float, largest_denominator: int) -> Fraction | None:
-    """The fraction that `value` rounds, if it has so small a denominator."""
-    for denominator in range(1, largest_denominator + 1):
-        numerator = round(value * denominator)
-        if abs(value * denominator - numerator) <= 4 * EPS * denominator * max(1.0, abs(value)):
-            return Fraction(numerator, denominator)
-    return None
 
 
 def ceiling(order: float) -> int:

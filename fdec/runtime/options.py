@@ -29,9 +29,9 @@ class Options:
 
     def __post_init__(self) -> None:
         tol, n = self.tol, self.n
-        if self.method not in method_choices():
+        if self.method != AUTO and self.method not in method_choices():
             raise ArgumentError(f"There is no method {self.method!r}.", f"Choose from {', '.join(method_choices())}.")
-        if not (isinstance(tol, float | Real) and math.isfinite(tol) and tol > 0):
+        if not (isinstance(tol, (float, Real)) and math.isfinite(tol) and tol > 0):
             raise ArgumentError(f"tol = {tol!r} is not a positive number.", f"The default is {DEFAULT_TOL:g}.")
         if n is None:
             return

@@ -32,7 +32,7 @@ class Block(NamedTuple):
 
     @classmethod
     def identity(cls, beta: float, s: int, degrees: range) -> "Block":
-        return cls(beta, s, np.ones((1, len(degrees))), degrees.start)
+        return cls(beta, s, _ones(len(degrees)), degrees.start)
 
     def scaled(self, factor: complex, order: float = 0.0) -> "Block":
         """`factor` times the derivative of this order, which only relabels the basis."""
@@ -43,25 +43,29 @@ class Block(NamedTuple):
         """The same functions in the basis (beta - steps, s)."""
         if not steps and s == self.s:
             return self
-        has_table = self.s <= s + steps and max(self.all_degrees, -(self.lowest or 0)) + steps < TABLED_DEGREES
-        return self._converted_by_table(steps, s) if has_table else self._converted_in_steps(steps, s)
+        if self.s > s + steps:
+            return self._converted_in_steps(steps, s)
+        rows, columns = self.entries.shape
+        if self.lowest is None and rows + steps <= CACHED_DEGREES:
+            entries = _conversion_matrix(self.s, steps, s)[: rows + steps, :rows].dot(self.entries)
+            return Block(self.beta - steps, s, entries, None, self.factor)
+        if self.lowest is not None and -TABLED_DEGREES < self.lowest < TABLED_DEGREES - rows - columns - steps:
+            return self._converted_by_table(steps, s, self.lowest - (s + steps - self.s))
+        return self._converted_in_steps(steps, s)
 
-    def _converted_by_table(self, steps: int, s: int) -> "Block":
-        """Each new coefficient as one weighted sum of its neighbours."""
-        table, (rows, columns) = _conversion(self.s, steps, s), self.entries.shape
-        reach, lowest = len(table) - 1, (self.lowest or 0) - (s + steps - self.s)
-        shape, (term, degree) = (reach + 1, rows + reach, columns), table.strides
-        corner, skew = (lowest + reach + TABLED_DEGREES) * degree, 0 if self.lowest is None else degree
+    def _converted_by_table(self, steps: int, s: int, lowest: int) -> "Block":
+        """Each entry of the new diagonals, which begin at degree `lowest`, as one weighted sum of its neighbours."""
+        table, (rows, columns) = _conversion_table(self.s, steps, s), self.entries.shape
+        reach, (term, degree) = len(table) - 1, table.strides
+        shape, corner = (reach + 1, rows + reach, columns), (lowest + reach + TABLED_DEGREES) * degree
         if rows == 1:  # each sum has one term
-            entries = np.ndarray(shape[1:], float, table, corner + reach * term, (degree - term, skew)) * self.entries
+            entries = np.ndarray(shape[1:], float, table, corner + reach * term, (degree - term, degree)) * self.entries
         else:
             padded = np.zeros((rows + 2 * reach, columns), self.entries.dtype)
             padded[reach : reach + rows] = self.entries
             neighbours: Array = np.ndarray(shape, padded.dtype, padded, 0, (padded.strides[0], *padded.strides))
-            weights: Array = np.ndarray(shape, float, table, corner, (term, degree, skew))
+            weights: Array = np.ndarray(shape, float, table, corner, (term, degree, degree))
             entries = np.einsum("kij,kij->ij", weights, neighbours)
-        if self.lowest is None:
-            return Block(self.beta - steps, s, entries[-lowest:], None, self.factor)
         return Block(self.beta - steps, s, entries, lowest, self.factor)
 
     def _converted_in_steps(self, steps: int, s: int) -> "Block":
@@ -201,9 +205,20 @@ class Block(NamedTuple):
         return Block(beta, s, entries, self.lowest + offset, self.factor)
 
 
+@lru_cache(maxsize=4)
+def _ones(count: int) -> Array:
+    return np.ones((1, count))
+
+
 @lru_cache(maxsize=64)
-def _conversion(s: int, steps: int, new_s: int) -> Array:
-    """The weights of `Block.converted`, which do not depend on beta, and are zero for a negative degree.
+def _conversion_matrix(s: int, steps: int, new_s: int) -> Array:
+    """`Block.converted` as a full matrix, which does not depend on beta."""
+    return Block(0.0, s, np.eye(CACHED_DEGREES))._converted_in_steps(steps, new_s).entries
+
+
+@lru_cache(maxsize=64)
+def _conversion_table(s: int, steps: int, new_s: int) -> Array:
+    """The diagonals of that matrix, with zeros for the negative degrees.
 
     Entry (k, TABLED_DEGREES + len(table) - 1 + m) is the share of degree m - steps + k in the new degree m.
     """

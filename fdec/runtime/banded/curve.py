@@ -10,7 +10,7 @@ from fdec.runtime.banded.basis import CACHED_DEGREES, clenshaw, polynomials
 from fdec.runtime.banded.limits import as_text
 from fdec.runtime.banded.series import APART, Expansion, Power
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import EPS, Array
+from fdec.runtime.numbers import EPS, Array, largest_size
 
 # Errors are measured on GRID, which crowds towards both ends, where powers of tau and layers lie.
 _NEAR_END = np.concatenate([[0.0], 10.0 ** np.arange(-7, -2.9, 0.5)])
@@ -46,8 +46,8 @@ def on_grid(series: Expansion, leading: float = 0.0) -> GridValues:
         tables = _cached_tables if count <= CACHED_DEGREES else _tables
         table, table_sizes = tables(block.beta, block.s, weight, max(count, CACHED_DEGREES))
         entries = block.entries if block.factor == 1 else block.factor * block.entries
-        values = values + table[:, :count] @ entries
-        sizes += table_sizes[:, :count] @ np.abs(entries[:, 0])
+        values = values + table[:count].T.dot(entries)
+        sizes += np.abs(entries[:, 0]).dot(table_sizes[:count])
     return GridValues(values, sizes)
 
 
@@ -57,8 +57,9 @@ def _grid_power(exponent: float) -> Array:
 
 
 def _tables(beta: float, s: int, weight: float, count: int) -> tuple[Array, Array]:
-    table = polynomials(beta, s, count, GRID) * GRID[:, None] ** weight
-    return table, np.abs(table) * np.sqrt(np.minimum(np.arange(1.0, count + 1), 16))
+    """The basis on the grid, with a row for each degree, and its sizes as `GridValues` weights them."""
+    table = np.ascontiguousarray(polynomials(beta, s, count, GRID).T) * GRID**weight
+    return table, np.abs(table) * np.sqrt(np.minimum(np.arange(1.0, count + 1), 16))[:, None]
 
 
 _cached_tables = lru_cache(maxsize=128)(_tables)
@@ -82,17 +83,18 @@ class BandedCurve:
     def _estimate(self) -> tuple[float, float]:
         """The relative error, which is infinite if it passes 1, and the cancellation."""
         values, sizes = on_grid(self.series, self.leading)
-        magnitudes = np.abs(values)
+        magnitudes = np.abs(values.T, order="C")
         # Summing the terms, and rounding tau, add to the errors in the coefficients.
-        error = magnitudes[:, 1:].max(axis=1, initial=0.0) + EPS * sizes
+        error = np.maximum.reduce(magnitudes[1:], initial=0.0) + EPS * sizes
         error[1:] += _SLOPE_ERRORS * np.abs(values[1:, 0] - values[:-1, 0])
         error = np.maximum.accumulate(error)
         if error[-1] == 0:
             return self.least_error, 1.0
         # Values that are mostly error say nothing of the function's size.
-        largest = float((magnitudes[:, 0] - ERROR_MARGIN * error).max())
-        terms = float(sizes.max())
-        cancellation = terms / max(float(magnitudes[:, 0].max()), EPS * terms, 1e-300)
+        clear = magnitudes[0] - ERROR_MARGIN * error
+        largest = clear.item(clear.argmax())
+        terms = largest_size(sizes)
+        cancellation = terms / max(largest_size(magnitudes[0]), EPS * terms, 1e-300)
         holds_a_digit = error[-1] < largest
         return (max(float(error[-1]) / largest, self.least_error) if holds_a_digit else math.inf), cancellation
 

@@ -68,10 +68,12 @@ class Equations:
         dense = [
             self._condition_row(c, free, n) for c, free in zip(self.system.conditions, self.free_rows, strict=True)
         ]
-        arrays = [self.right, *self.free_columns, *dense, *(block.entries for _, _, block in placed)]
-        numbers = [*self.values, *(p.coefficient for p in self.known.powers), *(block.factor for _, _, block in placed)]
-        real = all(a.dtype.kind == "f" for a in arrays) and not any(isinstance(x, complex) for x in numbers)
-        dtype = float if real else complex
+        arrays = [self.right, *self.free_columns, *dense]
+        numbers = [*self.values, *[power.coefficient for power in self.known.powers]]
+        for _, _, block in placed:
+            arrays.append(block.entries)
+            numbers.append(block.factor)
+        dtype = complex if isinstance(sum(numbers), complex) or "c" in [a.dtype.kind for a in arrays] else float
 
         band = Band(size, self.extra, *self._extent(placed, size), dtype)
         for j, values in enumerate(self.free_columns):
@@ -94,8 +96,8 @@ class Equations:
         first = np.zeros(x.shape[1])
         first[0] = 1
         powers = [Power(p.exponent, p.coefficient * first, p.size) for p in self.known.powers if known]
-        for series, c in zip(self.free, x[: self.extra], strict=True):
-            powers += [Power(p.exponent, p.coefficient * c, p.size * abs(c[0])) for p in series.powers]
+        for j, series in enumerate(self.free):
+            powers += [Power(p.exponent, p.coefficient * x[j], p.size * abs(x[j, 0])) for p in series.powers]
         return Expansion(powers, self.domain.blocks(x[self.extra :]))
 
     def nudged_residual(self, x: Array) -> Array:
@@ -110,11 +112,11 @@ class Equations:
         return self._stacked(self._residual(u, context), values, len(x) - self.extra, x.dtype)
 
     def _residual(self, u: Expansion, context: AssemblyContext) -> Array:
-        residual = self.system.operator.apply(u, context).scaled(-1.0)
+        excess = self.system.operator.apply(u, context)
         if self.system.forcing:
             forcing = self.system.forcing.apply(UNIT, context)
-            residual = residual.plus(forcing.scaled(1 - EPS / 2 if context.nudged else 1.0))
-        return self.range.coefficients(residual, context.slack)
+            excess = excess.plus(forcing.scaled(EPS / 2 - 1 if context.nudged else -1.0))
+        return 0.0 - self.range.coefficients(excess, context.slack)
 
     def _stacked(self, right: Array, values: list[Any], size: int, dtype: Any) -> Array:
         stacked = np.zeros(size + self.extra, dtype)

@@ -8,6 +8,7 @@ trade the banded method's reach against the time lost where it fails.
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from fdec.errors import UnsupportedError
@@ -35,7 +36,7 @@ STORAGE = 1e-8  # clearing, filling and copying one entry
 def common_denominator(exponents: Iterable[float], quick_try: bool) -> int:
     """The q for which every exponent is a multiple of 1/q."""
     q = 1
-    for exponent in set(exponents):
+    for exponent in set(exponents) - {0}:
         denominator = _denominator(exponent)
         if denominator is None:
             raise UnsupportedError(
@@ -49,6 +50,7 @@ def common_denominator(exponents: Iterable[float], quick_try: bool) -> int:
     return q
 
 
+@lru_cache(maxsize=256)
 def _denominator(exponent: float) -> int | None:
     """That of the fraction which the exponent rounds, if it is up to MOST_BASES.
 

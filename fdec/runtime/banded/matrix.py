@@ -35,14 +35,16 @@ class Band:
             view: Array = np.ndarray(entries.shape, self.storage.dtype, self.storage, corner, strides)
             view += block.factor * entries
             return
+        place = self.diagonal + column - row + q * first
         if len(block.entries) > FEW_DIAGONALS:
-            self._add_by_rows(block, row, self.diagonal + column - row + q * first, q)
+            self._add_by_rows(block, row, place, q)
             return
-        for degree, values in enumerate(block.factor * block.entries, block.lowest):
+        entries = block.entries if block.factor == 1 else block.factor * block.entries
+        for k, degree in enumerate(range(block.lowest, block.lowest + len(entries))):
             begin, end = max(0, -degree), min(width, degrees - degree)
             if begin < end:
-                place = self.diagonal + column - row + q * (first - degree)
-                self.storage[row + q * (degree + begin) : row + q * (degree + end) : q, place] += values[begin:end]
+                view = self.storage[row + q * (degree + begin) : row + q * (degree + end) : q, place - q * degree]
+                view += entries[k, begin:end]
 
     def _add_by_rows(self, block: Block, row: int, place: int, q: int) -> None:
         """Adds all the diagonals at once. The one that starts at degree m goes to the storage's column place - q m."""

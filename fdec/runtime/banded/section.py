@@ -1,12 +1,13 @@
 """The solution of one finite section, and samples of what its error may be."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from fdec.errors import SolveError
 from fdec.runtime.banded.equations import Equations
-from fdec.runtime.numbers import EPS, Array, scatter
+from fdec.runtime.numbers import EPS, Array, are_finite, largest_size, scatter
 
 ROUNDING_SAMPLES = 3  # each costs a substitution, and makes it less likely that all are small by chance
 SMALLEST_KEPT = (
@@ -22,13 +23,13 @@ class Section:
         self.matrix, self.right = equations.section(n)
         right = np.zeros((len(self.right), 2), self.right.dtype, order="F")
         right[:, 0], right[0, 1] = self.right, 1
-        self._solved = self.matrix.solve(right)  # x, and the response to the simplest forcing
-        self.x = self._solved[:, 0]
+        solved = self.matrix.solve(right)
+        self.x, self._response = solved[:, 0], solved[:, 1]  # the second is to the simplest forcing
 
     def refine(self) -> None:
         """One step of iterative refinement, which makes the residual small in each row, however the rows are scaled."""
         self.x += self.matrix.solve((self.right - self.matrix.times(self.x))[:, None])[:, 0]
-        if not np.isfinite(self.x).all():
+        if not are_finite(self.x):
             raise SolveError("The coefficients overflow.", 'Try method="panels", or rescale the problem.')
 
     def tail(self) -> float:
@@ -38,9 +39,10 @@ class Section:
         hold one of them, it hides how sensitive x is.
         """
         matrix, q, cost = self.matrix, self.equations.q, self.equations.cost
-        sizes = np.abs(np.vstack([self._solved.T, matrix.null_space.T]) if matrix.extra else self._solved.T)
-        last = sizes[:, -max(3 * q, cost.lower - cost.fringe) :].max(axis=1)
-        return float((last / np.maximum(sizes.max(axis=1), 1e-300)).max())
+        functions = [self.x, self._response, *(matrix.null_space.T if matrix.extra else ())]
+        last = max(3 * q, cost.lower - cost.fringe)
+        tails = [largest_size(each[-last:]) / max(largest_size(each), 1e-300) for each in functions]
+        return math.nan if math.isnan(sum(tails)) else max(tails)
 
     def error_samples(self) -> Array:
         """Columns of changes in x: for errors in the inputs, and for rounding in the matrix and the elimination."""
@@ -66,6 +68,5 @@ _cached_signs = lru_cache(maxsize=1)(_signs)
 
 def significant_degrees(x: Array, q: int) -> int:
     """How many of the interleaved coefficients in each basis are worth keeping: the last two are negligible."""
-    sizes = np.abs(x)
-    above = np.nonzero(sizes > SMALLEST_KEPT * sizes.max())[0]
+    (above,) = (np.abs(x) > SMALLEST_KEPT * largest_size(x)).nonzero()
     return min(len(x) // q, (int(above[-1]) // q if len(above) else 0) + 3)

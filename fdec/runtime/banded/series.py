@@ -26,7 +26,11 @@ class Power(NamedTuple):
     size: float
 
     def scaled(self, factor: complex, order: float = 0.0) -> "Power":
-        return Power(snapped(self.exponent - order), self.coefficient * factor, self.size * abs(factor))
+        return Power(
+            snapped(self.exponent - order) if order else self.exponent,
+            self.coefficient * factor,
+            self.size * abs(factor),
+        )
 
     def as_block(self, s: int) -> Block:
         """tau^beta = Gamma(beta + 1) psi_0, whatever s is."""
@@ -74,7 +78,7 @@ class Expansion(NamedTuple):
                 block = rest
             if len(block.entries):
                 blocks.append(block)
-        return Expansion(_collected(powers), blocks)
+        return Expansion(_collected(powers) if len(powers) > 1 else powers, blocks)
 
     def differintegral(self, order: float, caputo: bool, length: float, slack: float) -> "Expansion":
         """The derivative with respect to t, or for a negative order the integral.
@@ -85,7 +89,7 @@ class Expansion(NamedTuple):
         # Powers up to `floor` have no such derivative, unless they are whole and Caputo's definition removes them.
         floor = -math.inf if ordinary else ceiling(order) - 1 if caputo else -1
         source = self.peeled(order) if self.known else self
-        if any(block.beta < floor + APART for block in source.blocks):
+        if source.blocks and min([block.beta for block in source.blocks]) < floor + APART:
             raise UnsupportedError(
                 "An operator acts on a function that is too rough at the start for the banded method.",
                 'Try method="panels".',

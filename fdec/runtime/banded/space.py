@@ -52,10 +52,11 @@ class Space(NamedTuple):
             column = block.entries[:, 0] if block.factor == 1 else block.factor * block.entries[:, 0]
             columns.append((part, column))
             degrees, dtype = max(degrees, len(column)), complex if column.dtype.kind == "c" else dtype
-        table: Array = np.zeros((self.q, degrees), dtype)
+        table: Array = np.zeros(self.q * degrees, dtype)
         for part, column in columns:
-            table[part, : len(column)] += column
-        return table.T.ravel()
+            view = table[part : self.q * len(column) : self.q]
+            view += column
+        return table
 
     def blocks(self, coefficients: Array) -> list[Block]:
         """The functions with these columns of interleaved coefficients."""

@@ -14,7 +14,7 @@ from fdec.runtime.numbers import Array
 from fdec.runtime.panels.collocation import TINY, Collocation, Solved
 from fdec.runtime.panels.integrator import Frame, Integrator
 from fdec.runtime.panels.lengths import Pace
-from fdec.runtime.panels.march import March
+from fdec.runtime.panels.march import March, Try
 from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.newton import Goal, newton
 from fdec.runtime.panels.step_control import StepController, Trial
@@ -100,6 +100,7 @@ class RecurrentMarch(March):
         super().__init__(integrator, controller, shortest_start)
         self.orbit: Orbit | None = None
         self.precedent: Precedent | None = None
+        self.too_long: Trial | None = None
 
     @staticmethod
     def suits(collocation: Collocation) -> bool:
@@ -119,14 +120,31 @@ class RecurrentMarch(March):
             return usual
         return min(orbit.reach_from(self.precedent.time), LENGTHS.most_factor * panel.length)
 
+    def _try(self, panel: Panel) -> Try:
+        tried = super()._try(panel)
+        is_roughly_known = 1 < tried.decision.excess < RECURRENCE.roughly_known / self.controller.panel_tolerance
+        is_plain = panel.stretch == 1 and not (
+            panel.weight or (panel.is_start and self.integrator.layout.weights.any())
+        )
+        self.too_long = tried.trial if is_roughly_known and is_plain else None
+        return tried
+
     def _solve(self, panel: Panel, frame: Frame, t: Array, base: Array) -> Solved | None:
-        if not (self.orbit and self.precedent and panel.offset):
-            return super()._solve(panel, frame, t, base)
-        goal = Goal(self.controller.scale(panel), NEWTON.patience, self.accuracy)
-        if solved := newton(self.collocation, frame, t, base, self.orbit.after(self.precedent, frame.steps), goal):
-            return solved
-        self.precedent = None
+        if (guess := self._guess(panel, frame)) is not None:
+            goal = Goal(self.controller.scale(panel), NEWTON.patience, self.accuracy)
+            if solved := newton(self.collocation, frame, t, base, guess, goal):
+                return solved
+            self.precedent = None
         return super()._solve(panel, frame, t, base)
+
+    def _guess(self, panel: Panel, frame: Frame) -> Array | None:
+        """The first part of the trial that was just rejected, or else what followed the precedent."""
+        longer = self.too_long
+        if longer and longer.panel.with_length(panel.length) == panel and longer.frame.stretch == frame.stretch:
+            rule, share = self.integrator.rule, panel.length / longer.panel.length
+            if share <= 1:
+                return longer.solved.values @ rule.interpolation(share ** (1 / frame.stretch) * rule.nodes).T
+        return self.orbit.after(self.precedent, frame.steps) if self.orbit and self.precedent and panel.offset else None
 
 
 def _square(vector: Array) -> float:

@@ -110,13 +110,6 @@ class Rule:
         inverses = self._inverse_gaps(points)
         return self._barycentric * inverses.dot(weights / self._barycentric.dot(inverses))
 
-    def weighted_lagrange(self, points: Array, weights: Array) -> Array:
-        """By point, its weight times the Lagrange polynomials there."""
-        terms = self._inverse_gaps(points)
-        terms *= self._barycentric[:, None]
-        terms *= weights / terms.sum(axis=0)
-        return terms.T
-
     def _inverse_gaps(self, points: Array) -> Array:
         gaps = points - self.nodes[:, None]
         gaps += 1e-200  # a point may be a node
@@ -193,11 +186,21 @@ def decays(rule: Rule) -> Array:
 @lru_cache(maxsize=256)
 def moments(rule: Rule, scale: float, stretch: float = 1.0, weight: float = 0.0) -> Array:
     """(1 + z) times the integral of exp(-z (1 - x)) x^weight p(s), with a row for each z = scale * ladder(level)."""
+    return moments_of(rule.identity, rule, scale, stretch, weight)
+
+
+def moments_of(polynomials: Array, rule: Rule, scale: float, stretch: float, weight: float) -> Array:
+    """moments(...) @ polynomials.T, without that table, which for a few polynomials costs far more than the product."""
     y, weights = half_line(weight)
     slow, fast, x = _exponentials(scale, len(y))
     points = np.concatenate([np.exp(y * (-1 / stretch)), x ** (1 / stretch)])
-    lagrange = rule.weighted_lagrange(points, np.concatenate([weights, x**weight]))
-    return np.concatenate([slow @ lagrange[: len(y)], fast @ lagrange[len(y) :]])
+    values = (rule.interpolated(polynomials, points) * np.concatenate([weights, x**weight])).T
+    return np.concatenate([_real_product(slow, values[: len(y)]), _real_product(fast, values[len(y) :])])
+
+
+def _real_product(table: Array, columns: Array) -> Array:
+    """table @ columns, without a complex copy of the real table."""
+    return table.dot(np.ascontiguousarray(columns).view(float)).view(columns.dtype)
 
 
 @lru_cache(maxsize=8)

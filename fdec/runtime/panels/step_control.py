@@ -128,7 +128,8 @@ class StepController:
         is_over, before_tails = tails > allowed, coefficients[:, -2 * TAIL : -TAIL].max(axis=1)
         is_flat = (is_over & (tails > RESOLUTION.flat_decay * middles)).any()
         slower = NODES / coefficients.shape[1]  # more nodes go with a longer panel, on which coefficients fall slower
-        is_suspect = not self.is_quiet or self.last_rejected_at == trial.panel.begin
+        is_unlikely = self.is_quiet or not self.has_met_noise and (tails > RESOLUTION.loud * sizes)[is_over].all()
+        is_suspect = not is_unlikely or self.last_rejected_at == trial.panel.begin
         self.last_rejected_at = trial.panel.begin
         if is_suspect and (is_flat or (is_over & (tails > RESOLUTION.levelled_decay**slower * before_tails)).any()):
             noise = self._noise(trial)

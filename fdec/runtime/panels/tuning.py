@@ -87,7 +87,10 @@ class Resolution:
     flat_cut: float = 0.3
 
     noise_margin: float = 6  # three samples of the noise may all be several times smaller than the real thing
-    quiet: float = 100  # after noise so far below the tails, it is measured only for a panel's second rejection
+    # Noise is measured only for a panel's second rejection where it is unlikely: if the last measurement was `quiet`
+    # times below the tails, or if none has been met yet and the tails are `loud`, for the rows' sizes.
+    quiet: float = 100
+    loud: float = 1e-5
     noise_fading: float = 0.9  # for each panel, so that a measurement, which costs about a solve, serves for several
 
     # A row that rises from zero is held to a part of the size that a longer trial showed, if that had one digit.
@@ -131,6 +134,7 @@ class Recurrence:
     least_travel: float = 1e-3  # which must be this much: a solution at rest is near to all its past
     load: float = 0.9  # of the ideal length; 0.8 costs the Brusselator an eighth more, and 1 brings rejections
     least_load: float = 1.3  # no cycle fits in less
+    roughly_known: float = 1e-3  # a rejected panel with smaller tails is the guess for a shorter one
     panels_kept: int = 128  # a cycle of van der Pol's oscillator takes about 45, and the search reads them all
 
 

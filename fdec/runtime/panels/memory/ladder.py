@@ -16,6 +16,7 @@ from fdec.runtime.panels.rule import LEAST_EXPONENT, PER_OCTAVE, Rule, ladder, r
 STEP = math.log(2) / PER_OCTAVE
 SLOWEST_LEVEL = -27 * PER_OCTAVE  # below it, exp(-rate t) = 1 - rate t on the whole interval
 FORGOTTEN_LEVEL = 15 * PER_OCTAVE  # above it, in rate * length, nothing is left at a panel's first node
+FEW_POLYNOMIALS = 8  # the moments of so many cost about a third of a table
 OWN_TABLES = 12  # so many lengths off the ladder get a table each, which is what those for all other lengths cost
 
 
@@ -75,14 +76,28 @@ class Kernel:
 
     def factored_update(self, length: float, stretch: float = 1.0, weight: float = 0.0) -> tuple[Array, Array, Array]:
         """As `update`, with a factor for each mode kept out of its moments: there are far fewer modes to scale."""
-        level = self.level_of(length)
-        # With whole orders alone, only the rate zero has a weight, and its moments are the same in every table.
-        scale = length / (self.span * rung(-level)) if len(self.levels) > 2 else 1.0
+        level, scale = self._place_on_ladder(length)
         if len(self._scales) < OWN_TABLES:
             self._scales.add(scale)
         table = (tables.moments if scale in self._scales else tables.moments_between)(self.rule, scale, stretch, weight)
         z, rows = self.rates * length, self._table_rows(level)
         return np.expm1(-z), table.take(rows, axis=0, mode="clip").T, length / (1 + z)
+
+    def gains(self, polynomials: Array, length: float, stretch: float, weight: float) -> Array:
+        """polynomials @ update(...).moments, for a kind of panel that comes only once."""
+        rows = polynomials.reshape(-1, self.rule.size)
+        if len(rows) > FEW_POLYNOMIALS:
+            return polynomials @ self.update(length, stretch, weight).moments
+        level, scale = self._place_on_ladder(length)
+        moments = tables.moments_of(rows, self.rule, scale, stretch, weight)
+        gains = moments.take(self._table_rows(level), axis=0, mode="clip").T * (length / (1 + self.rates * length))
+        return gains.reshape(*polynomials.shape[:-1], -1)
+
+    def _place_on_ladder(self, length: float) -> tuple[int, float]:
+        """The level of a length, and its ratio to that rung."""
+        level = self.level_of(length)
+        # With whole orders alone, only the rate zero has a weight, and its moments are the same in every table.
+        return level, length / (self.span * rung(-level)) if len(self.levels) > 2 else 1.0
 
     def _table_rows(self, level: int) -> Array:
         """For each mode, its row in a table over rate * length, on a panel of this level."""

@@ -82,8 +82,8 @@ class _FirstShare(Share):
         weights = memory.layout.weights[memory.sources]
         for weight in (distinct := set(weights.tolist())):
             chosen = weights == weight if len(distinct) > 1 else slice(None)
-            _, moments, factors = kernel.factored_update(self.length, self.stretch, weight)
-            modes[..., chosen, :] = (sources[..., chosen, :] * self.fractions**-weight) @ moments * factors
+            polynomials = sources[..., chosen, :] * self.fractions**-weight
+            modes[..., chosen, :] = kernel.gains(polynomials, self.length, self.stretch, weight)
         modes *= kernel.weights
         # The constant term joins the mode of rate zero, so that a row can decay far below it and keep its digits.
         modes[..., 0] += memory.own.combined(constants_with_one)[..., 0]

@@ -44,11 +44,15 @@ def _marched(batch: list[Member]) -> tuple[dict[Member, Outcome], list[list[Memb
         return {}, []
     # A member's own function may raise anything. The single solves then show which member is at fault, and why.
     with suppress(Exception):
-        if batch[0].run.collocation._differences or batch[-1].run.collocation._differences:
-            return {}, []
-        march = FamilyMarch(Family(batch))
-        if (course := march.finish()) is not None:
-            return outcomes(course), _batches(march.put_off, 1)
-        if march.is_abandoned:
-            return {}, _batches([*march.put_off, *march.family.members], 2)
+        if _has_plain_newton(batch[0]) and _has_plain_newton(batch[-1]):
+            march = FamilyMarch(Family(batch))
+            course, roster = march.finish(), march.roster
+            return outcomes(course) if course else {}, _batches(roster.put_off, 2 if roster.is_hopeless else 1)
     return {}, []
+
+
+def _has_plain_newton(member: Member) -> bool:
+    """Whether its equations are analytic, and the root that Newton's method finds does not depend on the way there."""
+    system, collocation = member.system, member.run.collocation
+    may_be_implicit = system.rough and not (system.linear or system.relaxing or collocation.is_explicit)
+    return not (collocation._differences or may_be_implicit)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from fdec.runtime.data.slopes import is_second_opinion
 from fdec.runtime.numbers import Array
 
 Function = Callable[..., Any]
@@ -57,16 +58,17 @@ class _EachOwn:
 
     def __init__(self, functions: Sequence[Function]) -> None:
         self.functions = functions
-        self._latest: tuple[list[Array], Array] | None = None  # Newton's method asks for the same times in each step
+        self._latest: tuple[Hashable, Any] = None, None  # Newton's method asks for the same times in each step
 
     def __call__(self, *arguments: Any) -> Array:
         given = [np.array(argument) for argument in arguments]
-        if self._latest and len(given) == len(self._latest[0]) and all(map(np.array_equal, given, self._latest[0])):
+        question = is_second_opinion(), *((each.shape, each.tobytes()) for each in given)
+        if question == self._latest[0]:
             return self._latest[1]
         count = len(self.functions)
         by_member = [
             np.broadcast_to(each, (*each.shape[:-1], count)).T if each.ndim else [each[()]] * count for each in given
         ]
         values = np.array([function(*own) for function, *own in zip(self.functions, *by_member, strict=True)]).T
-        self._latest = given, values
+        self._latest = question, values
         return values

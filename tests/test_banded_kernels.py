@@ -73,6 +73,14 @@ def test_a_growing_kernel_is_reported_and_left_to_panels(end):
     assert abs(good(t) - expected).max() < 1e-12
 
 
+def test_a_fractional_power_in_the_kernel_is_split_and_gets_no_quick_try():
+    """exp(t) u has the half integral 2 sqrt(t/pi) if u is exp(-t)."""
+    problem = fdec.compile("u + int(exp(s - t) u(s)/sqrt(t - s), s, 0, t) = (1 + 2 sqrt(t)) exp(-t); t in [0, 1]")
+    by_choice, by_banded = problem.solve(), problem.solve(method="banded")
+    assert by_choice.method == "panels"
+    assert [by_choice(1), by_banded(1)] == pytest.approx([math.exp(-1)] * 2, abs=1e-12)
+
+
 def test_a_kernel_that_is_too_fast_or_fractional_is_refused():
     with pytest.raises(UnsupportedError, match="too fast"):
         solved(System(E(0) + banded.Fading(1, 1), E(0), Start()), 1000, quick_try=True)

@@ -102,7 +102,7 @@ def plan_banded(form: NormalForm, facts: Facts) -> BandedPlan:
 
 
 def _with_banded_operators(expression: sp.Expr) -> sp.Expr:
-    if all(node.banded_letter for node in nodes_of(expression, Operator)):
+    if all(node.banded_letter and node.for_banded() is node for node in nodes_of(expression, Operator)):
         return expression
     return expression.replace(lambda node: isinstance(node, Operator), lambda node: node.for_banded())
 

@@ -63,16 +63,6 @@ def panels() -> Iterator[Row]:
     yield time_ratio("Brusselator, time: [0, 1000] over [0, 100]", *solve, 13)
     yield memory_ratio("Brusselator, memory: [0, 1000] over [0, 100]", *map(peak_memory, solve), 11)
 
-    # A first solve at an order builds its quadrature tables; later ones find them kept.
-    problem = fdec.compile("a = 0.85; D_C^a u = -u; u(0) = 1; t in [0, 20]")
-    orders = iter(np.random.default_rng(0).uniform(0.8, 0.9, 100_000))
-    yield time_ratio(
-        "Relaxation, time: a new order over a repeated one",
-        lambda: problem.solve({"a": next(orders)}),
-        problem.solve,
-        None,
-    )
-
 
 def refusals() -> Iterator[Row]:
     """Hopeless boundary-value problems, against a wave of 500 periods that takes some 500 panels."""

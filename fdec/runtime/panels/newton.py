@@ -79,7 +79,8 @@ def _iterated(
             if is_stalled or collocation.is_rounding(residuals, slopes, t, values, coupling):
                 return Solved(values, slopes, solve, coupling)  # the caller sees the noise in the coefficients
         setbacks += rate > 1
-        if setbacks > goal.patience // NEWTON.iterations_per_setback:
+        is_far = iteration >= NEWTON.large_steps and step > NEWTON.large_step and goal.patience <= NEWTON.patience
+        if setbacks > goal.patience // NEWTON.iterations_per_setback or (is_far and collocation.is_explicit):
             return None
         if (is_fresh := is_stale) and (coupling or not collocation.keeps_slopes(t, values, slopes)):
             slopes, _, solve = collocation.linearisation(frame, t, values, coupling)

@@ -6,7 +6,6 @@ These are hints and no more: each panel is solved and judged as ever.
 """
 
 from bisect import bisect
-from typing import NamedTuple
 
 import numpy as np
 
@@ -21,24 +20,19 @@ from fdec.runtime.panels.step_control import StepController, Trial
 from fdec.runtime.panels.tuning import LENGTHS, NEWTON, RECURRENCE
 
 
-class Precedent(NamedTuple):
-    """An earlier `time` at which the rows were nearly as they are now, and the `shift` from those to these."""
-
-    time: float
-    shift: Array
-
-
 class Orbit:
     """The latest panels of a solution, as rows of `values` at a list of `times`.
 
     A panel's *load* is its length over its ideal length, so a stretch whose load is 1 just fits one panel. `loads` has
-    their running sum at the `edges` of the panels.
+    their running sum at the `edges` of the panels. A *precedent* is an earlier time at which the rows were nearly as
+    they are at the last edge.
     """
 
     def __init__(self, first: Trial) -> None:
         rows, self.nodes = first.solved.values.shape
         self.times = np.empty(RECURRENCE.panels_kept * self.nodes)
         self.values = np.empty((rows, len(self.times)), first.solved.values.dtype)
+        self._weights = np.ones(rows)  # the inverse of each row's size, as of the last search
         self.count, self.edges, self.loads = 0, [first.panel.begin], [0.0]
 
     def add(self, trial: Trial, load: float) -> None:
@@ -57,17 +51,15 @@ class Orbit:
         """The length of the panel that would have suited at this time."""
         return _broken_line(_broken_line(time, self.edges, self.loads) + RECURRENCE.load, self.loads, self.edges) - time
 
-    def after(self, precedent: Precedent, steps: Array) -> Array:
-        """The rows at these distances from now, if they go on as they did then."""
-        times, known = precedent.time + steps, slice(self.count)
-        rows = [np.interp(times, self.times[known], row) for row in self.values[:, known]]
-        return np.array(rows) + precedent.shift[:, None]
+    def at(self, times: Array) -> Array:
+        """The rows at these times, to about three digits."""
+        return np.array([np.interp(times, self.times[: self.count], row) for row in self.values[:, : self.count]])
 
-    def precedent_near(self, time: float) -> Precedent | None:
+    def precedent_near(self, time: float) -> float | None:
         """The precedent next to this time, if the rows were alike there."""
         return self._precedent_at(int(self.times[: self.count].searchsorted(time)))
 
-    def search(self) -> Precedent | None:
+    def search(self) -> float | None:
         """The best precedent that a whole panel has followed, if it is good enough."""
         if self.loads[-1] - self.loads[0] < RECURRENCE.least_load:
             return None
@@ -77,7 +69,7 @@ class Orbit:
         gaps = abs(values[:, : self.times[: self.count].searchsorted(latest) + 1] - values[:, -1:])
         return self._precedent_at(int(self._weights.dot(gaps).argmin()))
 
-    def _precedent_at(self, index: int) -> Precedent | None:
+    def _precedent_at(self, index: int) -> float | None:
         """The point nearest to the present rows on the chord across this node."""
         if not 0 < index < self.count - self.nodes:
             return None
@@ -86,20 +78,23 @@ class Orbit:
         chord, gap = values[:, index + 1] - before, values[:, self.count - 1] - before
         direction = chord * weights
         share = min(max(float(np.vdot(direction, gap * weights).real / (_square(direction) + TINY)), 0.0), 1.0)
-        shift, travel = gap - share * chord, _square((values[:, index + self.nodes] - before) * weights)
-        if not (travel > RECURRENCE.least_travel**2 and _square(shift * weights) < RECURRENCE.nearness**2 * travel):
+        miss, travel = gap - share * chord, _square((values[:, index + self.nodes] - before) * weights)
+        if not (travel > RECURRENCE.least_travel**2 and _square(miss * weights) < RECURRENCE.nearness**2 * travel):
             return None
         earlier, later = self.times.item(index - 1), self.times.item(index + 1)
-        return Precedent(earlier + share * (later - earlier), shift)
+        return float(earlier + share * (later - earlier))
 
 
 class RecurrentMarch(March):
-    """Takes a panel's length and first guess from a precedent within its segment, whenever there is one."""
+    """Takes a panel's length and first guess from a precedent within its segment, whenever there is one.
+
+    A trial that proves `too_long` is the guess for the next, which is a part of it.
+    """
 
     def __init__(self, integrator: Integrator, controller: StepController, shortest_start: float = 0.0) -> None:
         super().__init__(integrator, controller, shortest_start)
         self.orbit: Orbit | None = None
-        self.precedent: Precedent | None = None
+        self.precedent: float | None = None
         self.too_long: Trial | None = None
 
     @staticmethod
@@ -115,10 +110,10 @@ class RecurrentMarch(March):
             return usual
         orbit = self.orbit = self.orbit or Orbit(trial)
         orbit.add(trial, 1 / factor)
-        self.precedent = (self.precedent and orbit.precedent_near(self.precedent.time + panel.length)) or orbit.search()
+        self.precedent = (self.precedent and orbit.precedent_near(self.precedent + panel.length)) or orbit.search()
         if self.precedent is None:
             return usual
-        return min(orbit.reach_from(self.precedent.time), LENGTHS.most_factor * panel.length)
+        return min(orbit.reach_from(self.precedent), LENGTHS.most_factor * panel.length)
 
     def _try(self, panel: Panel) -> Try:
         tried = super()._try(panel)
@@ -144,7 +139,7 @@ class RecurrentMarch(March):
             rule, share = self.integrator.rule, panel.length / longer.panel.length
             if share <= 1:
                 return longer.solved.values @ rule.interpolation(share ** (1 / frame.stretch) * rule.nodes).T
-        return self.orbit.after(self.precedent, frame.steps) if self.orbit and self.precedent and panel.offset else None
+        return self.orbit.at(self.precedent + frame.steps) if self.orbit and self.precedent and panel.offset else None
 
 
 def _square(vector: Array) -> float:

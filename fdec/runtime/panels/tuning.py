@@ -90,7 +90,7 @@ class Resolution:
     # Noise is measured only for a panel's second rejection where it is unlikely: if the last measurement was `quiet`
     # times below the tails, or if none has been met yet and the tails are `loud`, for the rows' sizes.
     quiet: float = 100
-    loud: float = 1e-5
+    loud: float = 1e-9
     noise_fading: float = 0.9  # for each panel, so that a measurement, which costs about a solve, serves for several
 
     # A row that rises from zero is held to a part of the size that a longer trial showed, if that had one digit.
@@ -111,6 +111,10 @@ class Newton:
     patience: int = 12  # iterations, before a shorter panel is tried; 6 or 24 move the Brusselator's work by 4%
     last_patience: int = 48  # where the panel is tiny already, or is replayed and so cannot be shortened
     first_patience: int = 96  # the first panel has no earlier values to start from
+    # An explicit system is the easier the shorter its panel, so one that takes more large steps than this is cut at
+    # once. Its solution would hardly be resolved anyway.
+    large_steps: int = 4
+    large_step: float = 0.1
     iterations_per_setback: int = 8  # one step that grows is forgiven for this much patience
 
     # Its error has one sign from panel to panel, so it stays this far below their tolerance. Van der Pol's oscillator

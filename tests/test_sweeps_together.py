@@ -11,9 +11,10 @@ from scipy.special import erfcx, gamma, wofz
 import fdec
 from fdec.runtime.options import Options
 from fdec.runtime.panels.solver import Run
-from fdec.runtime.sweeps import batches, check, columns, family
+from fdec.runtime.sweeps import batches, check, columns, family, march
 from fdec.runtime.sweeps.march import FamilyMarch
 from fdec.runtime.sweeps.member import Member
+from fdec.runtime.sweeps.roster import Costs
 
 T = np.concatenate([[1e-9, 1e-4], np.linspace(0.01, 1, 23)])
 # u = c + k t^1.3, whatever the nonlinearity that F stands for.
@@ -21,6 +22,13 @@ MANUFACTURED = (
     "k = 1; c = 1; D_C^0.6 u + F(u) = k gamma(2.3) / gamma(1.7) t^0.7 + F(c + k t^1.3); u(0) = c; t in [0, 1]"
 )
 RICCATI = "k = 1; u' = k (1 - u^2); u(0) = 0; t in [0, 1]"
+
+
+@pytest.fixture(autouse=True)
+def small_families(monkeypatch):
+    """So that the tests need few members, these march together even where it does not pay."""
+    monkeypatch.setattr(batches, "FEWEST", 4)
+    monkeypatch.setattr(march, "COSTS", Costs(0, 0, 0, 0))
 
 
 @pytest.fixture
@@ -266,3 +274,23 @@ def test_the_errors_of_all_members_are_measured_as_those_of_one_are():
         measured = member.run.measured(course.unknowns(index)[0], again.unknowns(index)[0])
         assert measured.errors.max() > 1e-11
         assert np.allclose([errors[index, 0], sizes[index, 0]], [measured.errors, measured.sizes], 1e-6, 1e-14)
+
+
+def test_members_that_are_too_unalike_are_soon_left_to_single_solves(alone, monkeypatch):
+    """Each has a front at a time of its own, so one mesh would have to close in on them all."""
+    monkeypatch.setattr(march, "COSTS", Costs())
+    marches = []
+    monkeypatch.setattr(batches, "FamilyMarch", lambda each: marches.append(FamilyMarch(each)) or marches[-1])
+    starts = 10.0 ** -np.arange(3, 51, 6)
+    solutions = fdec.compile("c = 1; u' = 130 u (1 - u); u(0) = c; t in [0, 1]").sweep(over(starts, "c"), tol=1e-9)
+    assert_honest(solutions, [1 / (1 + (1 / c - 1) * np.exp(-130 * T)) for c in starts], 1e-9)
+    assert len(alone) == len(starts) and sum(len(each.mesh) for each in marches) < max(u.n for u in solutions)
+
+
+def test_an_equation_with_several_branches_is_solved_alone_and_one_with_one_branch_is_not(alone):
+    rates = [1, 2, 3, 4]
+    text = "k = 1; u + I^0.5 (u^2) = k t + 2 k^2 t^2.5 / gamma(3.5); t in [0, 1]"
+    assert_honest(fdec.compile(text).sweep(over(rates)), np.outer(rates, T))
+    assert not alone
+    assert_honest(fdec.compile("k = 1; u' + u'^3 = k + k^3; u(0) = 0; t in [0, 1]").sweep(over(rates)), np.outer(rates, T))
+    assert len(alone) == 4

@@ -8,12 +8,14 @@ from contextlib import suppress
 import numpy as np
 
 from fdec.runtime.curve import Outcome
+from fdec.runtime.numbers import EPS, scatter
 from fdec.runtime.sweeps.check import outcomes
 from fdec.runtime.sweeps.family import Family
 from fdec.runtime.sweeps.march import FamilyMarch
 from fdec.runtime.sweeps.member import Member
 
-FEWEST = 4  # members: a march of a family costs about three single ones before any member is counted
+FEWEST = 8  # members: a family's march costs about five single ones before any member is counted
+HALVED_FROM = 64  # so many members that are too unalike get another try in two halves
 MOST = 256  # members with one density. More would save little, and those with several need more memory
 
 
@@ -47,12 +49,22 @@ def _marched(batch: list[Member]) -> tuple[dict[Member, Outcome], list[list[Memb
         if _has_plain_newton(batch[0]) and _has_plain_newton(batch[-1]):
             march = FamilyMarch(Family(batch))
             course, roster = march.finish(), march.roster
-            return outcomes(course) if course else {}, _batches(roster.put_off, 2 if roster.is_hopeless else 1)
+            if roster.is_hopeless:
+                return {}, _batches(roster.put_off, 2) if len(roster.put_off) >= HALVED_FROM else []
+            return outcomes(course) if course else {}, _batches(roster.put_off, 1)
     return {}, []
 
 
 def _has_plain_newton(member: Member) -> bool:
     """Whether its equations are analytic, and the root that Newton's method finds does not depend on the way there."""
     system, collocation = member.system, member.run.collocation
-    may_be_implicit = system.rough and not (system.linear or system.relaxing or collocation.is_explicit)
-    return not (collocation._differences or may_be_implicit)
+    if collocation._differences:
+        return False
+    if system.linear or system.relaxing or not system.rough:  # an implicit system counts as rough
+        return True
+    # Two branches would meet where the determinant by the densities vanishes, so it must not depend on them.
+    values = np.full((collocation.layout.rows, 2), 0.73)
+    values[: len(system.densities)] += 0.2 * scatter(2 * len(system.densities)).reshape(-1, 2)
+    slopes = collocation.slopes(np.full(2, 0.37 * member.scan.domain.length), values)
+    first, second = np.linalg.det(collocation.by_density(slopes.T * collocation.on_densities))
+    return bool(abs(first - second) < 100 * EPS * abs(first))

@@ -103,7 +103,7 @@ def replay(model: Course, integrator: Integrator, shake: float = 0.0) -> Course:
             own_weights = (model.rule.nodes[:, None] ** frame.stretch) ** -layout.weights[:, None, None]
             guess = product(to_nodes, model.values[index] * own_weights) / weights
         goal = Goal(scales[index], MOST_STEPS, is_check=rule is not model.rule)
-        solved, is_solved = newton(family, frame, t, base, guess, goal, is_solved)
+        solved, is_solved, _ = newton(family, frame, t, base, guess, goal, is_solved)
         np.copyto(values[index], solved, where=is_solved)
         if index + 1 == len(model.mesh) or not is_solved.any():
             break

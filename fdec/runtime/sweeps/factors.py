@@ -22,6 +22,7 @@ class Factors:
     """Solves with the Jacobians of the members that are `chosen`. The others get zeros.
 
     A member borrows from one whose slopes differ from its own by at most the share `leeway`. That share is its `gap`.
+    `count` is the number of factorisations.
     """
 
     def __init__(self, family: Family, frame: Frame, slopes: Array, chosen: Array, leeway: float) -> None:
@@ -31,6 +32,7 @@ class Factors:
         firsts = np.flatnonzero(np.diff(places // leeway, prepend=-1)) if leeway else np.arange(len(chosen))
         ends = np.append(firsts[1:], len(chosen))
         lenders = np.minimum(np.searchsorted(places, (places[firsts] + places[ends - 1]) / 2), ends - 1).clip(firsts)
+        self.count = len(lenders)
         self.gaps = np.zeros(family.size)
         self.gaps[chosen] = abs(places - np.repeat(places[lenders], ends - firsts))
         matrices = _matrices(family, frame, slopes.take(lenders, axis=2))
@@ -65,21 +67,23 @@ def _differences(family: Family, frame: Frame, slopes: Array) -> Array:
 
     A block is one equation by one density, so the scales of the unknowns and of the equations play no part.
     """
-    reaches = abs(frame.response).sum(axis=2)[..., None]
-    changes: dict[tuple[int, int], Array] = {}
-    sizes: dict[tuple[int, int], Array] = {}
-    for slope, (equation, row) in zip(slopes, family.system.pattern, strict=True):
-        block = equation, family.layout.density_of_row[row]
-        changes[block] = changes.get(block, 0) + abs(np.diff(slope)) * reaches[row]
-        sizes[block] = sizes.get(block, TINY) + abs(slope[:, 1:]) * reaches[row]
-    shares = np.max([(changes[block] / sizes[block]).max(axis=0) for block in changes], axis=0)
+    reaches = np.add.reduce(abs(frame.response), axis=2).take(family.rows_of_entries, axis=0)[..., None]
+    changes, sizes = (
+        family.into_blocks @ (abs(each) * reaches).reshape(len(slopes), -1)
+        for each in (slopes[..., 1:] - slopes[..., :-1], slopes[..., 1:])
+    )
+    shares = (changes / (sizes + TINY)).reshape(len(changes) * slopes.shape[1], -1).max(axis=0)
     return np.fmin(shares, 1.0)
 
 
 def _matrices(family: Family, frame: Frame, slopes: Array) -> Array:
     """By member, the derivative of the residuals by the densities."""
     count, (_, nodes, members) = family.layout.densities, slopes.shape
-    matrices = np.zeros((members, count, nodes, count, nodes), family.dtype)
+    matrices, node = np.zeros((members, count, nodes, count, nodes), family.dtype), np.arange(nodes)
     for slope, (equation, row) in zip(slopes, family.system.pattern, strict=True):
-        matrices[:, equation, :, family.layout.density_of_row[row]] += slope.T[:, :, None] * frame.response[row]
+        block = matrices[:, equation, :, family.layout.density_of_row[row]]
+        if row < count:
+            block[:, node, node] += slope.T * frame.response[row].diagonal()
+        else:
+            block += np.einsum("nm,nk->mnk", slope, frame.response[row])
     return matrices.reshape(members, count * nodes, -1)

@@ -31,6 +31,10 @@ class Family:
         self.constants_with_one = np.array([[1.0, *member.start_values] for member in members])
         self._takes_columns: bool = parent._takes_columns if parent else self._columns_serve()
         self._functions: dict[str, Function] = {}
+        # For each entry of the Jacobian: its row, and a 1 in the block, of an equation by a density, that it is in.
+        equations, self.rows_of_entries = np.array(self.system.pattern).T
+        blocks = equations * self.layout.densities + self.layout.density_of_row[self.rows_of_entries]
+        self.into_blocks = (np.unique(blocks)[:, None] == blocks).astype(float)
 
     def part(self, chosen: Array) -> "Family":
         """The family of the members with these ascending indices."""

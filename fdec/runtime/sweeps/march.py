@@ -24,7 +24,7 @@ from fdec.runtime.sweeps.check import Course
 from fdec.runtime.sweeps.escort import Escort, Kept
 from fdec.runtime.sweeps.family import Family, members_first, members_last, product, weights_of
 from fdec.runtime.sweeps.newton import MOST_STEPS, Solutions, newton
-from fdec.runtime.sweeps.roster import Roster
+from fdec.runtime.sweeps.roster import COSTS, Roster
 
 # A member that rejects a panel this much shorter than the way into its segment is closing in on a kink or a blow-up.
 CLOSING_IN = 1e-5
@@ -85,6 +85,7 @@ class FamilyMarch(March):
 
     def _try(self, panel: Panel) -> Try:
         attempt = self._escort(self.roster.pacemaker).tried(panel)
+        self.roster.spent += COSTS.verdict
         if attempt.trial and attempt.decision.excess <= 1:
             attempt = self._try_together(attempt.trial, attempt.decision)
         is_short = panel.length <= max(CLOSING_IN * panel.offset, NEARLY_SHORTEST * panel.shortest(self.span))
@@ -96,7 +97,8 @@ class FamilyMarch(March):
         """The trial of all members on a panel that the pacemaker has accepted, or the first member's objection."""
         (panel, frame, t, _, own), roster, pacemaker = paced, self.roster, self.roster.pacemaker
         base = self.family.base(frame, t, self.history, self.constants_with_one)
-        values, is_solved = self._solutions(panel, frame, t, base)
+        values, is_solved, factorisations = self._solutions(panel, frame, t, base)
+        roster.spent += COSTS.trial + COSTS.member * self.family.size + COSTS.factorisation * factorisations
         values[..., pacemaker], is_solved[pacemaker] = own.values, True
         is_doubtful, needs = self._survey(panel, frame, t, values)
         is_doubtful, needs = is_doubtful | ~is_solved, np.where(is_solved, needs, np.inf)
@@ -108,6 +110,7 @@ class FamilyMarch(March):
             verdict = (
                 escort.judged(panel, frame, t, base[..., index], rows) if is_solved[index] else escort.tried(panel)
             )
+            roster.spent += COSTS.verdict
             if not (verdict.trial and verdict.decision.excess <= 1):
                 roster.promote(index)
                 return verdict
@@ -170,8 +173,7 @@ class FamilyMarch(March):
         roster.is_in &= ~screens.may_leave_domain(self.family, t, values)
         self.mesh.append(panel)
         self._kept.append(Kept(panel, frame, t, values, roster.numbers))
-        if panel.length < panel.room:  # or else it is as long as any member's would be
-            roster.note_needs(self._needs[panel])
+        roster.note(self._needs[panel], panel.length >= panel.room, (panel.begin + panel.length) / self.span)
         self._needs.clear()
         if len(self.mesh) > limit or self._is_hopeless(limit) or not roster.is_in.any():
             raise Stalled("panels", self._trajectory())

@@ -24,10 +24,11 @@ ROUNDING = 32 * EPS  # a slow step that is no larger is the rounding of the resi
 
 
 class Solutions(NamedTuple):
-    """The rows, and for which members they are a solution."""
+    """The rows, for which members they are a solution, and how many factorisations that took."""
 
     values: Array
     is_solved: Array
+    factorisations: int
 
 
 def newton(family: Family, frame: Frame, t: Array, base: Array, guess: Array, goal: Goal, wanted: Array) -> Solutions:
@@ -47,7 +48,7 @@ def newton(family: Family, frame: Frame, t: Array, base: Array, guess: Array, go
 
     is_open, is_solved = wanted.copy(), np.zeros(family.size, bool)
     previous, setbacks = np.full(family.size, np.inf), np.zeros(family.size, int)
-    is_resized, is_exact = True, False
+    is_resized, is_exact, factorisations = True, False, factors.count
     for iteration in range(goal.patience):
         if is_resized:
             units = 1 / np.maximum(sizes(values), np.maximum(goal.scale, TINY))
@@ -70,12 +71,13 @@ def newton(family: Family, frame: Frame, t: Array, base: Array, guess: Array, go
             factors = Factors(
                 family, frame, family.slopes(t, values), np.flatnonzero(is_open), 0 if is_exact else LEEWAY
             )
+            factorisations += factors.count
         change = family.spread(frame, factors.solve(family.evaluated("residuals", t, values)))
         if not is_open.all():
             np.copyto(change, 0, where=~is_open)
         values -= change
         previous = step
-    return Solutions(values, is_solved)
+    return Solutions(values, is_solved, factorisations)
 
 
 def _has_converged(step: Array, rate: Array, accuracy: Array) -> Array:

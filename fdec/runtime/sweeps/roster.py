@@ -1,24 +1,46 @@
 """Who is still in a family's march, who sets its pace, and who holds it back."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from fdec.runtime.numbers import Array
 from fdec.runtime.sweeps.member import Member
 
-IDLE_DEGREES = 0.4  # a member that needs less than this share of a panel's degrees could take one 3 times as long
+# A single solve needs about this share of its panels' degrees. A member that needs less would have taken a longer
+# panel, and this one is worth to it about the cube of the ratio.
+USUAL_DEGREES = 0.8
+IDLE_DEGREES = 0.4
 # Once this share of the members has idled on so many more panels than it needed, those that hold it back are put off.
 # These trade idle panels, each of which costs a member about a tenth of one of its own, against starting again.
 IDLE_MEMBERS, IDLE_PANELS = 0.75, 12
 HOPELESS_PANELS = 36  # if it comes to this nevertheless, the members take turns to hold each other back
 
 
+@dataclass(frozen=True)
+class Costs:
+    """Work is counted and not timed, so that results repeat. The unit is one panel of a single solve, with its check.
+
+    They were read off profiles of the logistic equation, the Brusselator and van der Pol's equation.
+    """
+
+    trial: float = 4  # of a family on one panel, with its check, before any member is counted
+    member: float = 0.05  # each one's part in that
+    factorisation: float = 0.13  # with the steps that use it, and its like in the check
+    verdict: float = 0.5  # of an escort
+    solve: float = 3  # what a single solve takes beside its panels
+
+
+COSTS = Costs()
+
+
 class Roster:
     """Its arrays go with the march's, in which a member that is no longer in stays until a panel is kept.
 
     `numbers` has each one's place among all the `members`. `ranking` lists them by how much trouble they had with the
-    latest panel. Those that were `put_off` might still march with each other.
+    latest panel. Those that were `put_off` might still march with each other. A march that `is_hopeless` puts
+    off all its members, since they are too unalike. It adds its work to `spent`.
     """
 
     def __init__(self, members: Sequence[Member]) -> None:
@@ -26,7 +48,8 @@ class Roster:
         self.is_in = np.ones(len(members), bool)
         self.ranking = np.argsort([-sum(map(abs, member.place)) for member in members])  # large constants mean trouble
         self.put_off: list[Member] = []
-        self.is_hopeless = False
+        self.is_hopeless, self.spent = False, 0.0
+        self._saved = COSTS.solve * len(members)  # what single solves would have spent so far
         self._idleness = np.zeros(len(members), int)  # panels that a member did not need, less those that it did
 
     @property
@@ -37,18 +60,23 @@ class Roster:
         """Makes this member the pacemaker. Those that were ahead of it go to the back."""
         self.ranking = np.roll(self.ranking, -int((self.ranking == index).argmax()))
 
-    def note_needs(self, needs: Array) -> None:
-        """Takes note of the share of a kept panel's degrees that each member needed, and puts members off."""
-        is_idle = needs < IDLE_DEGREES
-        if is_idle[self.is_in].all():
-            return  # none of them has made the panel so short
-        self._idleness += np.where(is_idle, 1, -1)
-        idleness = np.where(is_idle, self._idleness, 0)[self.is_in]
-        self.is_hopeless = bool((idleness > HOPELESS_PANELS).mean() >= IDLE_MEMBERS)
-        if (idleness > IDLE_PANELS).mean() >= IDLE_MEMBERS:
-            leaving = self.is_in if self.is_hopeless else self.is_in & ~is_idle
-            self.put_off += [self.members[number] for number in self.numbers[leaving].tolist()]
-            self.is_in = self.is_in & ~leaving
+    def note(self, needs: Array, ends_segment: bool, progress: float) -> None:
+        """Takes note of a kept panel, which ends at this share of the interval, and puts members off.
+
+        `needs` has the share of the panel's degrees that each member needed.
+        """
+        shares = np.minimum(needs[self.is_in] / USUAL_DEGREES, 1) ** 3
+        self._saved += len(shares) if ends_segment else shares.sum()
+        self.is_hopeless = self.spent * (1 - progress) > self._saved  # the rest would cost more than starting again
+        leaving = self.is_in & self.is_hopeless
+        if not (ends_segment or self.is_hopeless or (is_idle := needs < IDLE_DEGREES)[self.is_in].all()):
+            self._idleness += np.where(is_idle, 1, -1)
+            idleness = np.where(is_idle, self._idleness, 0)[self.is_in]
+            self.is_hopeless = bool((idleness > HOPELESS_PANELS).mean() >= IDLE_MEMBERS)
+            if (idleness > IDLE_PANELS).mean() >= IDLE_MEMBERS:
+                leaving = self.is_in if self.is_hopeless else self.is_in & ~is_idle
+        self.put_off += [self.members[number] for number in self.numbers[leaving].tolist()]
+        self.is_in = self.is_in & ~leaving
 
     def close_ranks(self) -> Array:
         """Forgets those that are out, and returns the indices that the others had."""

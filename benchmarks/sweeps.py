@@ -39,7 +39,11 @@ SWEEPS = [
     Sweep("Rough Heston, frequencies from 0.5 to 200", HESTON, over("w", 0.5, 200), 5),
     Sweep("The same at `tol=1e-6`", HESTON, over("w", 0.5, 200), tol=1e-6),
     Sweep("Logistic growth, initial values", "c = 1; D_C^0.8 u = u - u^2; u(0) = c; t in [0, 10]", over("c", 0.01, 2)),
-    Sweep("A cubic decay, forcing frequencies", "k = 1; D_C^0.7 u = sin(k t) - u^3; u(0) = 0; t in [0, 5]", over("k", 1, 5)),
+    Sweep(
+        "A cubic decay, forcing frequencies",
+        "k = 1; D_C^0.7 u = sin(k t) - u^3; u(0) = 0; t in [0, 5]",
+        over("k", 1, 5),
+    ),
     Sweep("An epidemic, contact rates", EPIDEMIC, over("b", 0.2, 1)),
     Sweep("Predators and prey, three rates at random", PREDATORS, AT_RANDOM),
     Sweep("Van der Pol's oscillator, out of phase", VAN_DER_POL, over("k", 0.5, 8, 16), NEVER_MUCH_SLOWER),

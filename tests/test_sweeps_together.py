@@ -292,5 +292,7 @@ def test_an_equation_with_several_branches_is_solved_alone_and_one_with_one_bran
     text = "k = 1; u + I^0.5 (u^2) = k t + 2 k^2 t^2.5 / gamma(3.5); t in [0, 1]"
     assert_honest(fdec.compile(text).sweep(over(rates)), np.outer(rates, T))
     assert not alone
-    assert_honest(fdec.compile("k = 1; u' + u'^3 = k + k^3; u(0) = 0; t in [0, 1]").sweep(over(rates)), np.outer(rates, T))
+    assert_honest(
+        fdec.compile("k = 1; u' + u'^3 = k + k^3; u(0) = 0; t in [0, 1]").sweep(over(rates)), np.outer(rates, T)
+    )
     assert len(alone) == 4

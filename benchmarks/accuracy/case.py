@@ -2,8 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,11 +23,12 @@ class Case:
     A case that `is_hard` may miss twelve digits or be refused, as long as it says so. With a `derivative`, the
     answer is the solution's derivative of that order. A vector, or a function of space too, has a `measure` in
     place of its answer, which gives a solution's error. An eigenvalue problem has `eigenvalues` in its place.
+    With `members` it is a sweep, and the answer takes a member's parameters too.
     """
 
     family: str
     text: str
-    answer: Callable[[float], complex]
+    answer: Callable[..., complex]
     power: float = 0.0
     params: Mapping[str, Any] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -35,6 +37,7 @@ class Case:
     derivative: float = 0.0
     eigenvalues: Sequence[complex] = ()
     measure: Callable[[Any], float] | None = None
+    members: Sequence[Mapping[str, Any]] = ()
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,15 @@ def run(case: Case, method: str = "auto") -> Result:
     try:
         if case.eigenvalues:
             return _of_eigenvalues(case)
+        if case.members:
+            return _of_sweep(case, method)
         solution = fdec.compile(case.text, case.params).solve_quietly(**{"method": method, **case.options})
     except fdec.FdecError as refusal:
         return Result(case, math.inf, math.inf, f"refused: {refusal.cause}")
+    return _judged(case, solution)
+
+
+def _judged(case: Case, solution: fdec.Solution) -> Result:
     if case.measure:
         return Result(case, float(case.measure(solution)), solution.error, solution.method)
     with warnings.catch_warnings():
@@ -76,6 +85,22 @@ def _of_eigenvalues(case: Case) -> Result:
     results = [Result(case, float(a), float(b), "dense") for a, b in zip(errors, spectrum.errors, strict=True)]
     if not spectrum.is_complete:
         results.append(Result(case, math.inf, math.inf, spectrum.notes[-1]))
+    return _worst(results)
+
+
+def _of_sweep(case: Case, method: str) -> Result:
+    """The result of its worst member."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        solutions = fdec.compile(case.text, case.params).sweep(case.members, **{"method": method, **case.options})
+    for solution in solutions:
+        if isinstance(solution, fdec.FdecError):
+            raise solution
+    own_cases = (replace(case, answer=partial(case.answer, **member)) for member in case.members)
+    return _worst(map(_judged, own_cases, solutions))
+
+
+def _worst(results: Iterable[Result]) -> Result:
     return max(results, key=lambda each: (not each.is_honest, max(each.error, each.estimate)))
 
 

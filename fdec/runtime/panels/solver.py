@@ -27,11 +27,11 @@ from fdec.runtime.panels.piecewise import Grid
 from fdec.runtime.panels.recurrence import RecurrentMarch
 from fdec.runtime.panels.replay import replay
 from fdec.runtime.panels.rule import rule_of
-from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
 from fdec.runtime.panels.step_control import StepController
 from fdec.runtime.panels.system import Layout, System
 from fdec.runtime.panels.trajectory import NODES, TAIL, Trajectory, panel_limit
 from fdec.runtime.panels.tuning import TOLERANCES
+from fdec.runtime.panels.unfollowed import unfollowed_errors
 from fdec.runtime.panels.weighted import part_counts, with_jumps_marked
 from fdec.runtime.shortcuts import Shortcuts
 
@@ -228,8 +228,8 @@ class Run:
             return Checked(trajectory, functions, witnesses, errors, False)
         if SHAKEN_FROM < errors.max() < 1 and self.is_magnified(errors, measured):
             errors = np.where(self.is_all_rounding(collocation, trajectory), np.inf, errors)
-        grows = hidden_growth(self.collocation, grid.times, trajectory.values, SEEN_GROWTH / grid.columns[4])
-        return Checked(trajectory, functions, witnesses, np.maximum(errors, grows.cumsum() > 0), bool(grows.any()))
+        raised = unfollowed_errors(self.collocation, grid, trajectory.values, errors, self.panel_tolerance)
+        return Checked(trajectory, functions, witnesses, errors if raised is None else raised, raised is not None)
 
     def is_magnified(self, errors: Array, measured: list[Measured]) -> bool:
         """Whether the errors, by unknown and panel, are well above what rounding or any one panel adds."""

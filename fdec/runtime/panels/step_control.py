@@ -11,9 +11,9 @@ from fdec.runtime.panels.between_nodes import hidden_jump, missed_event, missed_
 from fdec.runtime.panels.collocation import NEGLIGIBLE, TINY, Collocation, Solved
 from fdec.runtime.panels.integrator import Frame
 from fdec.runtime.panels.mesh import Panel
-from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
 from fdec.runtime.panels.trajectory import NODES, TAIL
 from fdec.runtime.panels.tuning import LENGTHS, RESOLUTION
+from fdec.runtime.panels.unfollowed import CUT, Follower
 
 
 class Trial(NamedTuple):
@@ -75,6 +75,7 @@ class StepController:
         self.has_met_noise = False
         self.largest_radicands: Array | float = 0.0
         self.previous: Array | None = None
+        self.follower = Follower(collocation, panel_tolerance)
 
     def scale(self, panel: Panel) -> Array:
         """The size that each watched row has earned before this panel."""
@@ -103,7 +104,9 @@ class StepController:
                 return rejection
             allowed = np.maximum(allowed, self.noise)
             excess = (spectrum.tails / allowed).max()
-        return self._objection(trial, allowed) or StepDecision(excess, room_to_grow(spectrum, allowed))
+        if objection := self._objection(trial, allowed):
+            return objection
+        return StepDecision(excess, min(room_to_grow(spectrum, allowed), self.follower.longest / panel.length))
 
     def _too_steep(self, trial: Trial, polynomials: Array, sizes: Array, scale: Array) -> StepDecision | None:
         """Rejects a panel that magnifies its own rounding errors. Growth is taken as exponential in its length."""
@@ -174,9 +177,8 @@ class StepController:
             jump = (hidden_jump(frame, values, self.previous)[self.watched] / allowed).max()
             if jump > 1:
                 return StepDecision(jump, 0.05)
-        rate = SEEN_GROWTH / 2 / panel.length
-        if self.local_scaling and hidden_growth(self.collocation, t[None], values[None], np.array([rate]))[0]:
-            return StepDecision(math.inf, 0.4)
+        if self.local_scaling and self.follower.objects(panel, t, values):
+            return StepDecision(math.inf, CUT)
         into = missed_feature(self.scan, panel, frame, t, self.panel_tolerance)
         into = into or missed_event(self.collocation, panel, frame, t, values)
         into = into or missed_layer(self.collocation, panel, values, self.previous)

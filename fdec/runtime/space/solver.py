@@ -166,7 +166,7 @@ class _Passes:
                 errors, settling = early, 0.0
             else:
                 notes.append(self._settling_note(early.max()))
-            errors = errors + marched.equations.system.neglected
+            errors = marched.with_unfollowed(errors + marched.equations.system.neglected)
         shortfall = self._shortfall(mesh, marched, errors.max())
         place = None if self.draft else unseen_crossing(self.problem, mesh, marched, settling, run.tol)
         if place is not None:

@@ -4,6 +4,9 @@ With the Jacobian frozen, a mode exp(s t) exists where a matrix T(s) is singular
 with z = s^a, and an eigenvalue b of A gives T^-1 z dT/dz the eigenvalue z / (z - b). For positive z that is at most 1
 in size for a mode that diffuses or oscillates, and above one for a mode that grows more slowly than 2z. So a few steps
 of Arnoldi's method, at a few values of z, bring out such a mode. Newton's method on T then confirms it.
+
+A mode that turns far faster than it grows does not stand out so, but it too lies on the rim of the eigenvalues, apart
+from those that diffuse. So the same steps place it roughly, and Newton's method then tells whether it grows.
 """
 
 from collections.abc import Callable
@@ -11,7 +14,8 @@ from collections.abc import Callable
 import numpy as np
 
 from fdec.runtime.numbers import Array, scatter
-from fdec.runtime.panels.stability import SEEN_GROWTH, TILT
+from fdec.runtime.panels.fast_modes import TILT
+from fdec.runtime.panels.stability import HARMLESS_GROWTH, SEEN_GROWTH
 from fdec.runtime.vectors.newton import Newton
 from fdec.runtime.vectors.pencil import Pencil
 
@@ -21,6 +25,10 @@ RUNGS, ARNOLDI_STEPS = (10, 200, 4000), 14
 SUSPECT = 1.01  # a mode that grows 7 times more slowly than it turns gives no more
 BESIDE, CONFIRMED, CONFIRMING_STEPS = 1.02, 15, 3  # this near to a mode its eigenvalue is 50, and no other is so large
 SHORT_PANEL = 0.01  # of the span. Shorter ones are many, so they are probed only where growth has been found
+PROBED_EVERY = 0.1  # of the span: so often are ringing modes sought, and short panels probed all the same
+RINGING_ANGLE = 0.3  # from the imaginary axis: a rough mode within this may be one that rings
+APPROACH = (1e-2, 1e-4, 1e-6)  # how far beside a ringing mode, in log s, each step of Newton's method is taken
+SAME_MODES = 0.5  # in log s: a rough mode that is this near to one that has been placed adds nothing, unless it grows
 
 
 class GrowthProbe:
@@ -29,6 +37,8 @@ class GrowthProbe:
     def __init__(self, newton: Newton) -> None:
         self.newton, self.equations, layout = newton, newton.equations, newton.layout
         self.rate, self._clear_above = 0.0, np.inf
+        self.ringing = np.zeros(0, complex)  # the modes s found near the imaginary axis
+        self._sought_at, self._is_seeking = 0.0, newton.system.constant
         own = np.zeros(layout.densities)
         np.maximum.at(own, layout.density_of_row, layout.total_order)
         unknowns = list(newton.system.unknowns)
@@ -39,14 +49,24 @@ class GrowthProbe:
     def longest_panel(self, t: Array, values: Array, length: float) -> float:
         """The length over which nodes can follow every mode, or infinity if the trial panel is short enough."""
         span, slowest = self.equations.span, SEEN_GROWTH / length
-        if not values.any() or (length < SHORT_PANEL * span and self.rate <= slowest):
+        is_due = abs(t[-1] - self._sought_at) > PROBED_EVERY * span
+        if not values.any() or (length < SHORT_PANEL * span and self.rate <= slowest and not is_due):
             return np.inf
+        self._is_seeking = is_due or self.newton.system.constant
+        if is_due:
+            self._sought_at = t[-1]
+            self.ringing = self.ringing if self.newton.system.constant else self.ringing[:0]
         if self.newton.system.constant:
             self.constant_rate(slowest)
         elif self.can_tell:
             nodes = [len(t) - 1, len(t) // 2] if length > span / 4 else [len(t) - 1]
             self.rate = max(self._fastest(Pencil(self.equations, t, values, node), slowest) for node in nodes)
         return SEEN_GROWTH / self.rate if self.rate > slowest else np.inf
+
+    def ringing_growth(self, length: float) -> float:
+        """The growth of the ringing modes last found that a panel of this length does not follow, or nan."""
+        growths = self.ringing.real[abs(self.ringing) * length > SEEN_GROWTH]
+        return float(growths.max()) if len(growths) else np.nan
 
     def constant_rate(self, slowest: float) -> float:
         """The fastest growth under a constant Jacobian. It may be given as zero if it is below `slowest`."""
@@ -57,12 +77,45 @@ class GrowthProbe:
     def _fastest(self, pencil: Pencil, slowest: float) -> float:
         fastest, least = 0.0, slowest**self.order
         for z in least * np.array(RUNGS):
-            eigenvalues, _ = self._ritz_values(pencil, z)
+            eigenvalues, _ = self._ritz_values(pencil, np.log(z) / self.order)
+            if self._is_seeking:
+                self._seek_ringing(pencil, np.log(z * (1 - 1 / eigenvalues) + 0j) / self.order, slowest)
             modes = z * (1 - 1 / eigenvalues[abs(eigenvalues) > SUSPECT])
             rates = self._rates(modes)
             if rates.max(initial=0) > max(slowest / 2, 1.1 * fastest):
                 fastest = max(fastest, self._confirmed(pencil, modes[rates.argmax()]))
         return fastest
+
+    def _seek_ringing(self, pencil: Pencil, rough: Array, slowest: float) -> None:
+        """Adds to `ringing` the most suspect of these rough values of log s, once it has been placed."""
+        rough = rough[(abs(abs(rough.imag) - np.pi / 2) < RINGING_ANGLE) & (rough.real > np.log(slowest))]
+        if not len(rough):
+            return
+        growths = np.exp(rough).real
+        least = max(HARMLESS_GROWTH / 2 / self.equations.span, 1.1 * self.ringing.real.max(initial=0))
+        is_linear = len(pencil.rows) == 2 and all(row.is_power_law for row in self.newton.layout.integrals)
+        if growths.max() > least:
+            log_s = rough[growths.argmax()]
+        elif is_linear:
+            return  # T is linear in z, so its rough modes are as good as Ritz values are
+        else:  # terms of lower order damp or drive a wave, and hardly show at a real z
+            log_s = rough[rough.real.argmin()]
+            if (abs(np.log(abs(self.ringing)) - log_s.real) < SAME_MODES).any():
+                return
+        for beside in APPROACH:
+            eigenvalues, residuals = self._ritz_values(pencil, log_s + beside)
+            if not eigenvalues.any():
+                return
+            nearest = abs(eigenvalues).argmax()
+            step = beside + np.log(1 - 1 / eigenvalues[nearest] + 0j) / self.order
+            log_s += step
+            # Newton's method squares the distance, but no better than Arnoldi's method has found the eigenvalue.
+            distance = abs(step - beside)
+            doubt = distance * (distance + residuals[nearest] / abs(eigenvalues[nearest]))
+            mode = np.exp(log_s)
+            if mode.real + doubt * abs(mode) < least or doubt * abs(mode) < mode.real / 10:
+                self.ringing = np.append(self.ringing, mode)
+                return
 
     def _rates(self, modes: Array) -> Array:
         """How fast these values of z grow, less an allowance for those that mostly oscillate."""
@@ -72,7 +125,7 @@ class GrowthProbe:
     def _confirmed(self, pencil: Pencil, mode: complex) -> float:
         """The rate of the mode near this value of z, or zero if there is none."""
         for _ in range(CONFIRMING_STEPS):
-            eigenvalues, residuals = self._ritz_values(pencil, BESIDE * mode)
+            eigenvalues, residuals = self._ritz_values(pencil, np.log(BESIDE * mode + 0j) / self.order)
             if not eigenvalues.any():
                 break
             nearest = abs(eigenvalues).argmax()
@@ -82,10 +135,10 @@ class GrowthProbe:
                 return rate
         return 0.0
 
-    def _ritz_values(self, pencil: Pencil, z: complex) -> tuple[Array, Array]:
-        """Estimates of the outer eigenvalues of T^-1 z dT/dz, and their residuals."""
-        layout, is_real = self.equations.layout, self.equations.dtype is float and not z.imag
-        kernels = np.exp(layout.log_transforms(np.log([complex(z)]) / self.order))[0, pencil.rows]
+    def _ritz_values(self, pencil: Pencil, log_s: complex) -> tuple[Array, Array]:
+        """Estimates of the outer eigenvalues of T^-1 z dT/dz at z = s^order, and their residuals."""
+        layout, is_real = self.equations.layout, self.equations.dtype is float and not log_s.imag
+        kernels = np.exp(layout.log_transforms(np.array([log_s], complex)))[0, pencil.rows]
         kernels = kernels.real if is_real else kernels.astype(complex)
         solve = pencil.factorised(kernels)
         # A row is the derivative of its unknown of this share of the full order, and z d/dz multiplies it by that.

@@ -15,12 +15,13 @@ from fdec.runtime.panels.integrator import Frame, Integrator
 from fdec.runtime.panels.march import March
 from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.rule import rule_of
+from fdec.runtime.panels.stability import HARMLESS_GROWTH
 from fdec.runtime.panels.step_control import StepController, StepDecision, Tails, Trial, room_to_grow
 from fdec.runtime.panels.trajectory import NODES, TAIL, Trajectory
 from fdec.runtime.panels.tuning import RESOLUTION, TOLERANCES
 from fdec.runtime.vectors.growth import GrowthProbe
 from fdec.runtime.vectors.newton import Newton
-from fdec.runtime.vectors.unseen import has_countable_modes, hides_growth, missed_event
+from fdec.runtime.vectors.unseen import fast_growth, has_countable_modes, missed_event
 
 ROUGHLY_KNOWN = 1e-3  # a rejected panel with tails below this shows how large the unknowns will be
 DEEPEST_CUT = 1e-3  # of t^order from one trial to the next: a further trial costs one panel, and an overshoot many
@@ -46,6 +47,8 @@ class VectorController(StepController):
         self.newton, self.equations = newton, newton.equations
         self.settling, self.kept = settling, list[Panel]()
         self.probe = None if is_reduced or has_countable_modes(newton) else GrowthProbe(newton)
+        # Of the modes that the last trial did not follow; and for each kept panel, their gain and the unknowns' sizes.
+        self.growth, self.gains, self.sizes = math.nan, list[float](), list[Array]()
 
     def tolerance(self, panel: Panel) -> float:
         leniency = max(1.0, self.settling / (panel.offset + panel.length))
@@ -90,10 +93,12 @@ class VectorController(StepController):
         share = panel.length / self.scan.domain.length
         if panel.is_start and self.system.logarithmic and share > RESOLUTION.logarithmic_start:
             return StepDecision(math.inf, 0.1)
-        if hides_growth(self.newton, t, solved.values, panel.length):
-            return StepDecision(math.inf, 0.4)
         if self.probe and (longest := self.probe.longest_panel(t, solved.values, panel.length)) < panel.length:
             return StepDecision(math.inf, 0.4 * longest / panel.length)
+        self.growth = self._fast_growth(trial)
+        # Following a mode that rings takes many panels, so only a careful march does. Others own up to its gain.
+        if self.growth == math.inf or (self.local_scaling and self.growth * self.equations.span > HARMLESS_GROWTH):
+            return StepDecision(math.inf, 0.4)
         into = missed_feature(self.scan, panel, frame, t, self.panel_tolerance)
         into = into or missed_event(self.equations, trial)
         if not into and self.equations.lags:
@@ -101,6 +106,12 @@ class VectorController(StepController):
 
             into = stepped_over(panel, self.kept, self.equations.lags)
         return StepDecision(math.inf, into / panel.length) if into else None
+
+    def _fast_growth(self, trial: Trial) -> float:
+        """The growth of the modes that the trial does not follow. Of those found by the probe, none is infinite."""
+        if self.probe:
+            return self.probe.ringing_growth(trial.panel.length)
+        return fast_growth(self.newton, trial.t, trial.solved.values, trial.panel.length)
 
     def leaves_domain(self, trial: Trial) -> bool:
         if self.system.radicands is None or self.equations.dtype is complex:
@@ -114,6 +125,8 @@ class VectorController(StepController):
         self.kept.append(trial.panel)
         sizes = np.array([abs(each).max(axis=0) for each in self.equations.observed(trial.solved.values)])
         self.note_sizes(trial, sizes)
+        self.gains.append(self.growth * trial.panel.length)
+        self.sizes.append(self.largest)
 
 
 class VectorMarch(March):

@@ -17,9 +17,10 @@ from fdec.runtime.panels.failures import failure, shortfall
 from fdec.runtime.panels.march import Stalled
 from fdec.runtime.panels.mesh import Panel, Segment, segments
 from fdec.runtime.panels.solver import CHECKS, with_echoes
-from fdec.runtime.panels.stability import SEEN_GROWTH
+from fdec.runtime.panels.stability import HARMLESS_GROWTH, SEEN_GROWTH
 from fdec.runtime.panels.trajectory import NODES, Trajectory, panel_limit
 from fdec.runtime.panels.tuning import TOLERANCES
+from fdec.runtime.panels.unfollowed import with_growth
 from fdec.runtime.vectors.curve import Course, VectorCurve, distances, relative_errors
 from fdec.runtime.vectors.growth import GrowthProbe
 from fdec.runtime.vectors.march import VectorController, VectorMarch
@@ -27,26 +28,40 @@ from fdec.runtime.vectors.newton import Newton
 from fdec.runtime.vectors.reduction import MOST_DIRECTIONS, reduced
 from fdec.runtime.vectors.solution import VectorSolution
 from fdec.runtime.vectors.system import Equations, System
-from fdec.runtime.vectors.unseen import hides_growth
+from fdec.runtime.vectors.unseen import fast_growth, has_countable_modes
 
 MOST_STORED = 60_000_000  # numbers in one trajectory, which is half a gigabyte
 MOST_REDUCED_PANELS = 500  # a projection that needs more has most likely gained modes that the problem lacks
 CHEAP_UP_TO = 2000  # components: a narrow miss of tol is then worth a march at full size
-HARMLESS_GROWTH = 3  # in e-folds over the span: the margin of the tolerance covers so many
 JUMP = 1e-6  # of the largest value: a first panel that starts this far from the initial values has jumped
 
 Watch = Callable[[Panel, list[Array]], None]
 
 
 class Marched(NamedTuple):
-    """A solution of these equations, which are on a reduced basis if `is_reduced`."""
+    """A solution of these equations, which are on a reduced basis if `is_reduced`.
+
+    `controller` is that of the march which chose the mesh.
+    """
 
     equations: Equations
     trajectory: Trajectory
     is_reduced: bool
+    controller: VectorController | None = None
 
     def courses(self) -> list[Course]:
         return [Course.of(self.equations, self.trajectory, k) for k in range(len(self.equations.system.unknowns))]
+
+    def with_unfollowed(self, errors: Array) -> Array:
+        """The errors by unknown and panel, raised for the fast modes that the panels have damped."""
+        controller, count = self.controller, len(self.trajectory.mesh)
+        if controller is None or np.isnan(gains := np.array(controller.gains[:count])).all():
+            return errors
+        # In a large system, or one with constraints, initial values may be missed for other reasons.
+        is_plain = has_countable_modes(controller.newton)
+        misses = np.array([_missed_start(course) if is_plain else 0.0 for course in self.courses()])
+        sizes = np.array(controller.sizes[:count]).T
+        return with_growth(errors, gains[:, None], sizes, misses, controller.panel_tolerance)
 
 
 class Stopped(Exception):
@@ -85,7 +100,7 @@ class Run:
         limit = min(limit, self.most_panels or limit, MOST_STORED // (equations.width * equations.layout.rows * NODES))
         limit = min(limit, MOST_REDUCED_PANELS + 100 * len(self.scan.breaks)) if is_reduced else limit
         try:
-            return Marched(equations, VectorMarch(controller, watch=watch).run(cuts, limit), is_reduced)
+            return Marched(equations, VectorMarch(controller, watch=watch).run(cuts, limit), is_reduced, controller)
         except Stalled as stalled:
             if is_reduced:
                 return replace(self, most_directions=0).march(system, watch)
@@ -93,7 +108,7 @@ class Run:
             sizes = Stalled(stalled.cause, replace(done, values=abs(done.values).max(axis=1)))
             error, count = failure(sizes, domain, list(system.unknowns), limit)
             sound = replace(done, mesh=done.mesh[:count], values=done.values[:count])
-            raise Stopped(error, Marched(equations, sound, False)) from None
+            raise Stopped(error, Marched(equations, sound, False, controller)) from None
 
     def cut(self, equations: Equations) -> list[Segment]:
         """The interval, cut at the breaks of the data, and where kernels and delays bring those back."""
@@ -119,21 +134,26 @@ class Run:
         small = reduced(newton, self.scan, tolerance, self.settling, self.most_directions, variant)
         if small and not variant and _has_growing_mode(newton):
             small = None
-        if small and not variant and (growth := GrowthProbe(newton).constant_rate(HARMLESS_GROWTH / span) * span):
+        probe = GrowthProbe(newton) if small and not variant else None
+        if probe and (growth := probe.constant_rate(HARMLESS_GROWTH / span) * span):
             # What a basis leaves out would grow too.
             most = self.most_directions if growth < SEEN_GROWTH else 0
             small = reduced(newton, self.scan, tolerance * np.exp(-growth), self.settling, most)
         if small:
             newton = Newton(Equations(small, span), self.spend)
         options = self.panel_tolerance, self.settling, self.is_careful, small is not None
-        return VectorController(newton, self.scan, *options), small is not None
+        controller = VectorController(newton, self.scan, *options)
+        if small and probe and probe.ringing_growth(np.inf) * span > HARMLESS_GROWTH:
+            controller.probe = probe  # the basis may not hold these modes, so they are taken from the whole system
+        return controller, small is not None
 
 
 def _has_growing_mode(newton: Newton) -> bool:
     """Whether a constant system that is small enough for a count of its modes has one that grows harmfully."""
     equations = newton.equations
     length = equations.span * SEEN_GROWTH / HARMLESS_GROWTH
-    return hides_growth(newton, equations.sample_time, equations.sample_values, length)
+    growth = fast_growth(newton, equations.sample_time, equations.sample_values, length)
+    return growth * equations.span > HARMLESS_GROWTH
 
 
 def errors_between(ours: Sequence[Course], theirs: Sequence[Course], settling: float = 0.0) -> Array:
@@ -162,8 +182,10 @@ def solve(system: System, scan: DataScan, options: Options) -> Outcome:
     if not first.is_reduced and (sum(system.sizes) > CHEAP_UP_TO or best.n > TOLERANCES.retried_up_to):
         return best
     run = replace(run, most_directions=0, is_careful=not first.is_reduced)
+    is_ringing = first.controller and np.nansum(first.controller.gains) > HARMLESS_GROWTH
+    spare = 1000 if is_ringing else 100  # panels: following a fast mode takes one for each few turns
     try:
-        second = run.march(system) if first.is_reduced else replace(run, most_panels=3 * best.n + 100).march(system)
+        second = run.march(system) if first.is_reduced else replace(run, most_panels=3 * best.n + spare).march(system)
     except Stopped:
         return best
     return min(best, _outcome(run, system, second, scan.domain), key=lambda outcome: outcome.error)
@@ -190,6 +212,7 @@ def _outcome(run: Run, system: System, marched: Marched, domain: Domain, is_draf
         # Where errors are being magnified, two solutions can agree by chance.
         if marched.is_reduced or not max(30 * run.panel_tolerance, 1e-14 * len(mesh)) < errors.max() < 1:
             break
+    errors = errors if is_draft else marched.with_unfollowed(errors)
     vectors = [VectorCurve(domain, *each, layout.slack) for each in zip(ours, witnesses, errors, strict=True)]
     curves: list[Curve] = [each[0] if k in system.scalars else each for k, each in enumerate(vectors)]
     cause = "The problem magnifies rounding errors, as an unstable or ill-conditioned one does, or its data are rough."
@@ -216,16 +239,20 @@ def no_sparsity(problem: str) -> tuple[Array, Array]:
     raise UnsupportedError(f"There is no picture of the matrix of {problem}.", "Choose another kind of plot.")
 
 
+def _missed_start(course: Course) -> float:
+    """How far the first panel's polynomials are from the initial values, or zero if those are not known."""
+    if (initial := course.initial()) is None or course.weight:
+        return 0.0
+    ends = course.seen(course.polynomials(0)) @ course.grid.rule.left_end
+    return float(abs(ends - course.seen(initial[:, None])[:, 0]).max())
+
+
 def _jump_notes(vectors: Sequence[VectorCurve], error: float) -> list[str]:
     """A note if the solution leaves its initial values at once."""
     for vector in vectors:
-        course = vector.course
-        if (initial := course.initial()) is not None and not course.weight:
-            polynomials = course.seen(course.polynomials(0))
-            jump = abs(polynomials @ course.grid.rule.left_end - course.seen(initial[:, None])[:, 0]).max()
-            if jump > max(JUMP, 100 * error) * vector.size:
-                return [
-                    "The initial values do not satisfy the equations that a singular mass matrix leaves without a "
-                    f"derivative, so the solution jumps at the start, by up to {jump:.3g}."
-                ]
+        if (jump := _missed_start(vector.course)) > max(JUMP, 100 * error) * vector.size:
+            return [
+                "The initial values do not satisfy the equations that a singular mass matrix leaves without a "
+                f"derivative, so the solution jumps at the start, by up to {jump:.3g}."
+            ]
     return []

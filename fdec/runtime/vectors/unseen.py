@@ -4,12 +4,15 @@ These are the checks of `panels.stability` and `panels.between_nodes`. Their cos
 components. So in a large system `growth` looks for the modes, and only a few components are followed to their events.
 """
 
+import math
+
 import numpy as np
 
 from fdec.runtime.numbers import Array
+from fdec.runtime.panels import fast_modes
 from fdec.runtime.panels.between_nodes import ANYWHERE, AROUND, ROUNDING, UNUSUAL
 from fdec.runtime.panels.events import events
-from fdec.runtime.panels.stability import SEEN_GROWTH, TILT, roots_beyond
+from fdec.runtime.panels.stability import SEEN_GROWTH
 from fdec.runtime.panels.step_control import Trial
 from fdec.runtime.vectors.newton import WELL_CONDITIONED, Newton
 from fdec.runtime.vectors.pencil import Pencil
@@ -24,34 +27,48 @@ def is_small(equations: Equations) -> bool:
 
 
 def has_countable_modes(newton: Newton) -> bool:
-    """Whether `hides_growth` can tell. It has to invert the mass matrix."""
+    """Whether `fast_growth` can tell. It has to invert the mass matrix."""
     return is_small(newton.equations) and np.linalg.cond(newton.pencil.matrices[0]) < WELL_CONDITIONED
 
 
-def hides_growth(newton: Newton, t: Array, values: Array, length: float) -> bool:
-    """Whether, with the Jacobian frozen, some mode exp(s t) grows too fast for a panel of this length to follow."""
-    equations, layout, rate = newton.equations, newton.layout, SEEN_GROWTH / length
-    has_transform = all(row.has_transform and not row.looks_back for row in layout.integrals)
+def fast_growth(newton: Newton, t: Array, values: Array, length: float) -> float:
+    """The growth of the modes that are too fast for a panel of this length, as `panels.fast_modes` defines it."""
+    equations, rate = newton.equations, SEEN_GROWTH / length
+    has_transform = all(row.has_transform and not row.looks_back for row in newton.layout.integrals)
     if not is_small(equations) or not has_transform:
-        return False
-    pencil = newton.pencil if equations.system.constant else Pencil(equations, t, values, len(t) // 2)
+        return math.nan
+    if equations.system.constant:
+        return _frozen_growth(newton, newton.pencil, rate)
+    growth = _frozen_growth(newton, Pencil(equations, t, values, len(t) // 2), rate)
+    if math.isfinite(growth):  # a mode rings, and may grow for part of the time
+        for node in (len(t) // 4, len(t) - 1):
+            growth = float(np.fmax(growth, _frozen_growth(newton, Pencil(equations, t, values, node), rate)))
+    return growth
+
+
+def _frozen_growth(newton: Newton, pencil: Pencil, rate: float) -> float:
+    layout, size = newton.layout, newton.equations.size
     direct, orders = pencil.matrices[0], layout.total_order[pencil.rows[1:]]
     if not len(orders) or not orders.all() or not np.linalg.cond(direct) < WELL_CONDITIONED:
-        return False
+        return math.nan
     relative = np.linalg.solve(direct, pencil.matrices[1:])
     strength = abs(relative).sum(axis=2).max(axis=1) @ rate**-orders
-    if strength <= 1:  # the integrals together are weaker than the densities
-        return False
-    if len(orders) == 1 and all(row.is_power_law for row in layout.integrals):
-        powers = np.linalg.eigvals(-relative[0]).astype(complex)  # the modes' s^order
-        s = powers[abs(np.angle(powers)) < orders[0] * np.pi / 2] ** (1 / orders[0])
-        return bool((s.real > rate + TILT * abs(s.imag)).any())
+    if not strength > 1:  # the integrals together are weaker than the densities
+        return math.nan
+    order = fast_modes.common_order(tuple(orders.tolist()))
+    if order and all(row.is_power_law for row in layout.integrals):
+        degrees = np.rint(orders / order)
+        blocks = [relative[degrees == degree].sum(axis=0) for degree in range(1, int(degrees.max()) + 1)]
+        return float(fast_modes.growth_among(fast_modes.polynomial_modes(np.hstack(blocks), order), rate))
 
-    def determinants(log_s: Array) -> Array:
-        kernels = np.exp(layout.log_transforms(log_s))[:, pencil.rows]
-        return np.linalg.slogdet(np.tensordot(kernels, pencil.matrices, 1))[0]
+    def matrices(log_s: Array) -> Array:
+        return np.tensordot(np.exp(layout.log_transforms(log_s))[:, pencil.rows], pencil.matrices, 1)
 
-    return roots_beyond(determinants, rate, np.log(strength) / orders.min(), equations.size) > 0
+    reach = np.log(strength) / orders.min()
+    if fast_modes.grows_steeply(matrices, rate, reach, size):
+        return math.inf
+    modes = fast_modes.searched_modes(matrices, rate, reach, not np.iscomplexobj(relative))
+    return float(fast_modes.growth_among(modes, rate))
 
 
 def missed_event(equations: Equations, trial: Trial) -> float | None:

@@ -3,7 +3,8 @@
 A lag puts the factor exp(-s lag) into the characteristic function of `panels.stability`. That brings infinitely many
 roots, and the first to grow are fast oscillations next to the imaginary axis. So all roots are counted that are too
 fast for the panel, and grow enough to matter over the interval. A lag longer than the panel is left out: the march
-then follows it step by step, as data.
+then follows it step by step, as data. That fails if the terms with no lag ring faster than the panel can follow, since
+any lag may then drive that mode.
 """
 
 from collections.abc import Sequence
@@ -13,18 +14,20 @@ from typing import NamedTuple
 import numpy as np
 
 from fdec.runtime.numbers import Array
+from fdec.runtime.panels.between_nodes import AROUND
 from fdec.runtime.panels.collocation import Collocation
 from fdec.runtime.panels.delays.rows import Delay, Lookback, is_within
 from fdec.runtime.panels.delays.state import StateDelay
+from fdec.runtime.panels.fast_modes import TILT, searched_modes
 from fdec.runtime.panels.rule import rule_of
-from fdec.runtime.panels.stability import MOST_WORK, SAMPLED_NODES, SEEN_GROWTH
+from fdec.runtime.panels.stability import HARMLESS_GROWTH, MOST_SEARCHED, MOST_WORK, SAMPLED_NODES, SEEN_GROWTH
 from fdec.runtime.panels.trajectory import NODES
 
-HARMLESS_GROWTH = 2.0  # a mode may grow by e to this power over the whole interval
 MOST_OCTAVES = 100  # above the panel's own rate, in which roots are looked for
 # A panel with a higher rate is one of those that close in on a singularity. The octaves above it are no floats, and
 # a mode there would show on the longer panels that follow.
 FASTEST_RATE = 1e200
+RESONANT = 2 * TILT  # a mode that is damped by more than this share has a peak as wide as the steps between radii
 POINTS_IN_TURN = 16  # of exp(-s lag)
 MOST_POINTS = 20_000  # on one contour, times the densities; past that it cannot tell
 ALIKE = 0.02  # two tests whose numbers differ by less than about this share are one
@@ -120,7 +123,12 @@ def hidden_growth(collocation: Collocation, times: Array, values: Array, rates: 
             key = _rounded([*slopes[index].real, *slopes[index].imag, *sizes, rates[index]])
             if key not in verdicts:
                 frozen = _Frozen(entries, slopes[index], kernels)
-                verdicts[key] = _may_grow(frozen, fastest[index]) if can_tell else any(sizes)
+                ringing = _ringing(frozen, fastest[index]) if can_tell else np.zeros(0)
+                if len(ringing):
+                    frozen = frozen._replace(
+                        kernels={row: each.impulses(t[index]) for row, each in entries.delays.items()}
+                    )
+                verdicts[key] = _may_grow(frozen, fastest[index], ringing) if can_tell else any(sizes)
             verdict = verdicts[key]
         grows[index] = verdict
     return np.asarray(grows.reshape(len(times), -1).any(axis=1))
@@ -171,7 +179,21 @@ def _octaves(frozen: _Frozen, rate: float) -> int:
     return int((strengths < 1).argmax()) + 2 if strengths[-1] < 1 else MOST_OCTAVES
 
 
-def _may_grow(frozen: _Frozen, rate: float) -> bool:
+def _ringing(frozen: _Frozen, rate: float) -> Array:
+    """The frequencies above the rate at which the terms with no lag ring. So narrow a resonance has to be sought."""
+    entries = frozen.entries
+    is_real = not np.iscomplexobj(frozen.slopes)
+    if entries.layout.densities > MOST_SEARCHED or (is_real and entries.layout.total_order.sum() <= 1):
+        return np.zeros(0)  # in real terms, ringing takes more than one derivative
+    prompt = frozen._replace(kernels=dict.fromkeys(frozen.kernels, (np.zeros(0),) * 3))
+    modes = searched_modes(
+        lambda log_s: prompt.parts(np.exp(log_s))[0], rate, _octaves(prompt, rate) * np.log(2), is_real
+    )
+    frequencies = abs(modes.imag)
+    return frequencies[(frequencies > rate) & (modes.real > -RESONANT * frequencies)]
+
+
+def _may_grow(frozen: _Frozen, rate: float, ringing: Array) -> bool:
     """Whether a root lies to the right of the harmless rate, and further than `rate` from zero. Yes if in doubt.
 
     The contour comes down that line, going round zero on the right, and returns on a wide arc. Where the lagged terms
@@ -179,7 +201,7 @@ def _may_grow(frozen: _Frozen, rate: float) -> bool:
     """
     octaves, harmless = _octaves(frozen, rate), min(HARMLESS_GROWTH / frozen.entries.span, rate / 2)
     longest = max(((lags + widths).max(initial=0) for lags, widths, _ in frozen.kernels.values()), default=0.0)
-    radii = rate * 2.0 ** np.arange(0, octaves, 1 / 8)
+    radii = np.union1d(rate * 2.0 ** np.arange(0, octaves, 1 / 8), ringing)
     on_line = harmless + 1j * radii * np.sqrt(1 - (harmless / radii) ** 2)
     plain, _, lagged = frozen.parts(np.concatenate([on_line, on_line.conj()]))
     try:
@@ -200,8 +222,9 @@ def _may_grow(frozen: _Frozen, rate: float) -> bool:
         return np.linalg.slogdet(plain + (2 - radius / highest).clip(0, 1)[:, None, None] * lagged)[0]
 
     evenly = np.linspace(rate, 2 * highest, 2 + int(turns * POINTS_IN_TURN))
-    half = np.unique(
-        [*np.linspace(0, 3, 3 * max(2 * octaves, 4 * POINTS_IN_TURN) + 1), *(1 + np.log2(evenly / rate) / octaves)]
+    marks = np.concatenate([evenly, np.outer(ringing, 1 + AROUND).ravel().clip(rate)])
+    half = np.union1d(
+        np.linspace(0, 3, 3 * max(2 * octaves, 4 * POINTS_IN_TURN) + 1), 1 + np.log2(marks / rate) / octaves
     )
     places = np.concatenate([-half[:0:-1], half])
     values = phases(places)

@@ -59,13 +59,20 @@ def _problem(form: NormalForm, arrays: Arrays, notation: ArrayNotation) -> Itera
         yield "parameters", ", ".join(f"{each.symbol} = {notation(each.definition)}" for each in model.parameters)
     if arrays.inputs:
         yield "arrays", ", ".join(f"the {each.kind} {each.symbol}" for each in arrays.inputs)
-    kinds = (
-        (unknown, "field" if space else "vector" if unknown in arrays.sizes else "scalar") for unknown in model.unknowns
-    )
-    yield "class", f"{'linear' if form.is_linear else 'nonlinear'}, in {', '.join(f'the {k} {u}' for u, k in kinds)}"
+    kinds = ", ".join(f"the {_kind_of(unknown, arrays)} {unknown}" for unknown in model.unknowns)
+    yield "class", f"{'linear' if form.is_linear else 'nonlinear'}, in {kinds}"
+    yield "derivative type", " and ".join(_fractional_derivatives(form)) or "no fractional derivative"
+
+
+def _kind_of(unknown: sp.Symbol, arrays: Arrays) -> str:
+    if arrays.space:
+        return "field"
+    return "vector" if unknown in arrays.sizes else "scalar"
+
+
+def _fractional_derivatives(form: NormalForm) -> list[str]:
     nodes = [node for expression in form.expressions for node in expression.atoms(Operator)]
-    used = sorted({node.spelling.title for node in nodes if not (node.is_integral or node.is_ordinary)})
-    yield "derivative type", " and ".join(used) or "no fractional derivative"
+    return sorted({node.spelling.title for node in nodes if not (node.is_integral or node.is_ordinary)})
 
 
 def _method(plan: ArrayPlan, form: NormalForm, arrays: Arrays, notation: ArrayNotation) -> Iterator[Entry]:

@@ -43,30 +43,33 @@ class _Typesetter(LatexPrinter):
     def _ours(self, node: sp.Function) -> str:
         if isinstance(node, ArrayNode):
             return self._array(node)
-        if isinstance(node, GeneralIntegral):
-            dummy = sp.Symbol("sigma" if any(each.name == "s" for each in node.free_symbols) else "s")
-            lower, upper, integrand = (self._print(each.xreplace({S: dummy})) for each in node.args)
-            return rf"\int_{{{lower}}}^{{{upper}}} \left[{integrand}\right] d{self._print(dummy)}"
+        if isinstance(node, Operator):
+            return self._operator(node)
         arguments = [self._print(argument) for argument in node.args]
         if isinstance(node, Sampled):
             return arguments[0] + "'" * node.order + f"({arguments[1]})"
         if isinstance(node, At | Supplied | Taken | Delayed):
             is_plain = node.args[0].is_Symbol or isinstance(node.args[0], Ordinary)
             return (arguments[0] if is_plain else rf"\left({arguments[0]}\right)") + f"({arguments[1]})"
-        if isinstance(node, Distributed):
-            upper, lower, weight, inner = (self._print(each.xreplace({ORDER: sp.Symbol("nu")})) for each in node.args)
-            return rf"\int_{{{lower}}}^{{{upper}}} {'' if weight == '1' else f'({weight})'} {inner} \, d\nu"
-        if isinstance(node, Operator):
-            operand = arguments[-1] if node.operand.is_Symbol else rf"\left[{arguments[-1]}\right]"
-            if isinstance(node, Ordinary):
-                return f"{{{operand}}}" + "'" * int(node.order)
-            parameters = ", ".join(str(each) if each.is_Rational else self._print(each) for each in node.parameters)
-            spelling = self.bare.spelling if isinstance(node, Bare) else node.spelling
-            return f"{spelling.latex}^{{{parameters}}} {operand}"
         record = record_of(node)
         if record.latex:
             return record.latex.format(*arguments)
         return rf"\operatorname{{{record.name}}}\left({', '.join(arguments)}\right)"
+
+    def _operator(self, node: Operator) -> str:
+        if isinstance(node, GeneralIntegral):
+            dummy = sp.Symbol("sigma" if any(each.name == "s" for each in node.free_symbols) else "s")
+            lower, upper, integrand = (self._print(each.xreplace({S: dummy})) for each in node.args)
+            return rf"\int_{{{lower}}}^{{{upper}}} \left[{integrand}\right] d{self._print(dummy)}"
+        if isinstance(node, Distributed):
+            upper, lower, weight, inner = (self._print(each.xreplace({ORDER: sp.Symbol("nu")})) for each in node.args)
+            return rf"\int_{{{lower}}}^{{{upper}}} {'' if weight == '1' else f'({weight})'} {inner} \, d\nu"
+        operand = self._print(node.operand) if node.operand.is_Symbol else rf"\left[{self._print(node.operand)}\right]"
+        if isinstance(node, Ordinary):
+            return f"{{{operand}}}" + "'" * int(node.order)
+        parameters = ", ".join(str(each) if each.is_Rational else self._print(each) for each in node.parameters)
+        spelling = self.bare.spelling if isinstance(node, Bare) else node.spelling
+        return f"{spelling.latex}^{{{parameters}}} {operand}"
 
 
 def typeset(form: NormalForm) -> str:

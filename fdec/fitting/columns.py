@@ -1,6 +1,6 @@
 """Which column of a table stands for which name of the text."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, combinations, islice
 from typing import Any
@@ -103,36 +103,54 @@ def input_columns(inputs: Collection[str], table: Table, named: dict[str, int]) 
 
 def roles_of(model: Model, table: Table, named: dict[str, int], sampled: dict[str, int]) -> Roles:
     """Settles what `columns` leaves open. Once it names one unknown, no other is observed by its header."""
-    variable, unknowns = model.variable.name, observable(model, [*named, *table.names])
+    variable, place, unknowns = model.variable.name, place_of(model), observable(model, [*named, *table.names])
     _check_names(model, named, sampled)
     found = {**named, **sampled}
-    wanted = [variable] if found.keys() & unknowns else [variable, *unknowns]
-    wanted += [place] if (place := place_of(model)) else []
-    matched = _by_header([name for name in wanted if name not in found], table, found.values())
-    # Where some unknown has its very name for a header, a column I is more likely something else than the unknown i.
-    alike = {name for name in matched.keys() & unknowns if canonical_name(table.names[matched[name]]) != name}
-    if matched.keys() & unknowns != alike:
-        matched = {name: index for name, index in matched.items() if name not in alike or len(name) > 1}
-    found |= matched
-    spare = [index for index in range(len(table.names)) if index not in found.values()]
+    found |= _matched_headers(variable, place, unknowns, table, found)
     if place and place not in found:
         raise _no_column(f"the variable {place}", place, table)
     if variable not in found:
-        times = [index for index in spare if variable == "t" and table.names[index].casefold() == "time"]
-        if not times and not (len(table.names) == 2 and spare):
-            raise _no_column(f"the variable {variable}", variable, table)
-        found[variable] = (times or spare)[0]
-        spare.remove(found[variable])
+        found[variable] = _column_of_variable(variable, table, _spare(table, found))
     if not found.keys() & unknowns:
-        if not (len(table.names) == (3 if place else 2) and len(unknowns) == 1 and spare):
-            raise _no_column(f"any unknown ({', '.join(unknowns):.200})", unknowns[0], table)
-        found[unknowns[0]] = spare[0]
-    if twice := [name for name in unknowns if found.get(name) == found[variable]]:
+        found[unknowns[0]] = _column_of_only_unknown(unknowns, 2 if place else 1, table, _spare(table, found))
+    observed = {name: found[name] for name in unknowns if name in found}
+    if twice := [name for name, index in observed.items() if index == found[variable]]:
         cause = f"Column {table.names[found[variable]]!r} is given for both {variable} and {twice[0]}."
         raise ArgumentError(cause, f"Give each its own, from {', '.join(map(repr, table.names)):.600}.")
-    return Roles(
-        found[variable], {name: found[name] for name in unknowns if name in found}, sampled, found.get(place or "")
-    )
+    return Roles(found[variable], observed, sampled, found.get(place or ""))
+
+
+def _matched_headers(
+    variable: str, place: str | None, unknowns: Sequence[str], table: Table, found: Mapping[str, int]
+) -> dict[str, int]:
+    """The columns whose headers name the variables or the unknowns, for those that have none yet."""
+    wanted = [variable] if found.keys() & unknowns else [variable, *unknowns]
+    wanted += [place] if place else []
+    matched = _by_header([name for name in wanted if name not in found], table, found.values())
+    # Where some unknown has its very name for a header, a column I is more likely something else than the unknown i.
+    alike = {name for name in matched.keys() & unknowns if canonical_name(table.names[matched[name]]) != name}
+    if matched.keys() & unknowns == alike:
+        return matched
+    return {name: index for name, index in matched.items() if name not in alike or len(name) > 1}
+
+
+def _spare(table: Table, found: Mapping[str, int]) -> list[int]:
+    return [index for index in range(len(table.names)) if index not in found.values()]
+
+
+def _column_of_variable(variable: str, table: Table, spare: list[int]) -> int:
+    """If no header is the variable's name: the column "time" for t, or the first that is free of just two."""
+    times = [index for index in spare if variable == "t" and table.names[index].casefold() == "time"]
+    if not times and not (len(table.names) == 2 and spare):
+        raise _no_column(f"the variable {variable}", variable, table)
+    return (times or spare)[0]
+
+
+def _column_of_only_unknown(unknowns: Sequence[str], variables: int, table: Table, spare: list[int]) -> int:
+    """If no header names an unknown: the one column beside those of the variables, for a problem with one unknown."""
+    if not (len(table.names) == variables + 1 and len(unknowns) == 1 and spare):
+        raise _no_column(f"any unknown ({', '.join(unknowns):.200})", unknowns[0], table)
+    return spare[0]
 
 
 def _check_names(model: Model, named: dict[str, int], sampled: dict[str, int]) -> None:

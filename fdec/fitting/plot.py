@@ -66,23 +66,21 @@ def _strip_below(ax: Any) -> Any:
 
 
 def _draw(above: Any, below: Any, traces: list[_Trace]) -> None:
+    """The data and the model on the axes `above`, and the residuals on those `below`."""
     if traces[0].series.places is not None:
         draw_field(above, below, traces)
         return
     points = np.concatenate([trace.series.points for trace in traces])
     measured = np.concatenate([trace.series.measured for trace in traces])
     is_log_x = _spans_decades(points)
-    is_log_y = _spans_decades(measured) or (is_log_x and _decades(measured) >= FALLING_DECADES)
-    for set_scale, is_log, values in ((above.set_xscale, is_log_x, points), (above.set_yscale, is_log_y, measured)):
-        if is_log and values.min() > 0:
-            set_scale("log")
-        elif is_log:  # a short linear stretch holds the zeros
-            set_scale("symlog", linthresh=10.0 ** math.floor(math.log10(values[values > 0].min())), linscale=0.5)
+    if is_log_x:
+        _set_logarithmic(above.set_xscale, points)
+    if _spans_decades(measured) or (is_log_x and _decades(measured) >= FALLING_DECADES):
+        _set_logarithmic(above.set_yscale, measured)
     handles = []
     for index, (series, solution, residuals, _) in enumerate(traces):
-        colour, is_dense = f"C{index}", len(series.points) > MANY_POINTS
-        marks = {"marker": "." if is_dense else "o", "markersize": 3 if is_dense else 4.5, "linestyle": "none"}
-        style = {**marks, "color": colour, "markerfacecolor": colour if is_dense else "none", "alpha": 0.7}
+        colour = f"C{index}"
+        style = _style_of_dots(colour, is_dense=len(series.points) > MANY_POINTS)
         (dots,) = above.plot(series.points, series.measured, **style)
         least = series.points[series.points > 0].min(initial=points.max()) if is_log_x else series.points.min()
         x = (np.geomspace if is_log_x else np.linspace)(least, max(least, series.points.max()), CURVE_POINTS)
@@ -91,6 +89,31 @@ def _draw(above: Any, below: Any, traces: list[_Trace]) -> None:
         below.plot(series.points, residuals, **style)
         handles.append((dots, curve))
     below.axhline(0, color="black", linewidth=0.8)
+    _label(above, below, traces, handles)
+
+
+def _set_logarithmic(set_scale: Any, values: Array) -> None:
+    if values.min() > 0:
+        set_scale("log")
+    else:  # a short linear stretch holds the zeros
+        set_scale("symlog", linthresh=10.0 ** math.floor(math.log10(values[values > 0].min())), linscale=0.5)
+
+
+def _style_of_dots(colour: str, is_dense: bool) -> dict[str, Any]:
+    """Open circles, or small full dots where there are many."""
+    marker, size, face = (".", 3, colour) if is_dense else ("o", 4.5, "none")
+    return {
+        "marker": marker,
+        "markersize": size,
+        "markerfacecolor": face,
+        "linestyle": "none",
+        "color": colour,
+        "alpha": 0.7,
+    }
+
+
+def _label(above: Any, below: Any, traces: list[_Trace], handles: list[tuple[Any, Any]]) -> None:
+    """Adds the axes' labels, the grid and the legend. `handles` has the dots and the curve of each trace."""
     above.tick_params(which="both", labelbottom=False)
     first = traces[0]
     along, column = first.series.headings

@@ -87,54 +87,89 @@ def space_of(vary: Any, problems: Sequence[tuple[Compiled, Model]]) -> Space:
     """The space of the parameters in `vary`. Its bounds suit all the experiments' problems."""
     labels = _checked_labels(vary, problems[0][1])
     names = tuple(map(canonical_name, labels))
+    start = _shared_start(names, problems)
+    limits = _Limits(start)
+    for compiled, model in problems:
+        limits.add(compiled, model)
+    _check_room(limits.ranges, start)
+    bounds = limits.bounds()
+    _check_room(bounds, start)
+
+    ends = [(index, name, end) for index, name in enumerate(names) for end in bounds[name]]
+    implied = frozenset((index, end) for index, name, end in ends if end not in limits.ranges[name])
+    # A named derivative is rewritten as it is read. Its order shows only by the guards that hem it in.
+    is_order = np.array(
+        [name in limits.order_names or {*bounds[name]}.isdisjoint(limits.ranges[name]) for name in names]
+    )
+    excluded = frozenset(
+        (index, end) for index, name, end in ends if (name, end) in limits.strict and not is_order[index]
+    )
+    lower, upper = np.array([bounds[name] for name in names]).T
+    first, edges = np.array([start[name] for name in names]), Edges(tuple(dict.fromkeys(limits.gaps)), names)
+    return Space(names, labels, first, lower, upper, is_order, implied, excluded, edges)
+
+
+def _shared_start(names: tuple[str, ...], problems: Sequence[tuple[Compiled, Model]]) -> dict[str, float]:
+    """The starting values, on which all experiments have to agree."""
     starts = [_starting_values(names, compiled, model) for compiled, model in problems]
     for name in names:
         if len({each[name] for each in starts}) > 1:
             cause = f"{name} is varied, so the experiments share it, but their params give it different values."
             raise ArgumentError(cause, "Give it one starting value, or do not vary it.")
-    start = starts[0]
-    ranges = {name: [-math.inf, math.inf] for name in names}
-    constraints, orders, guards, strict = [], [], [], set()
-    for compiled, model in problems:
-        written = _in_terms_of(names, model, compiled.given)
-        for inequality in model.ranges:
-            gap = (inequality.high - inequality.low).xreplace(written)
-            if len(gap.free_symbols) == 1:
-                name = next(iter(gap.free_symbols)).name
-                low, high = _where_not_negative(gap, start[name])
-                ranges[name] = [max(low, ranges[name][0]), min(high, ranges[name][1])]
-                strict |= {(names.index(name), end) for end in (low, high) if inequality.is_strict}
-            elif gap.free_symbols:
-                constraints.append(gap)
-        lines = (_line(order.xreplace(written)) for order in _orders(model))
-        orders += [(compiled, line) for line in lines if line]
-        lines = (_line(guard.xreplace(written)) for guard in compiled.inequalities())
-        guards += [(compiled, line) for line in lines if line and line.name in names]
-    _check_room(ranges, start)
+    return {name: starts[0][name] for name in names}
 
-    bounds = {name: list(ends) for name, ends in ranges.items()}
-    for compiled, line in orders:
-        low, high = (_edge(compiled, line, start, ranges[line.name][side > 0], side) for side in (-1, 1))
-        bounds[line.name] = [max(bounds[line.name][0], low), min(bounds[line.name][1], high)]
-    order_names = {line.name for _, line in orders}
-    for compiled, line in guards:
-        if line.name not in order_names and _ends_the_problem(compiled, line, start, bounds[line.name]):
-            bounds[line.name][line.slope < 0] = line.where(0)
-    _check_room(bounds, start)
-    implied = {(index, end) for index, name in enumerate(names) for end in bounds[name] if end not in ranges[name]}
-    lower, upper = np.array([bounds[name] for name in names]).T
-    # A named derivative is rewritten as it is read. Its order shows only by the guards that hem it in.
-    is_order = np.array(
-        [name in order_names or np.isin(bounds[name], ranges[name], invert=True).all() for name in names]
-    )
-    first = np.array([start[name] for name in names])
-    excluded = {
-        (index, end)
-        for index, end in strict
-        if end in bounds[names[index]] and math.isfinite(end) and not is_order[index]
-    }
-    edges = Edges(tuple(dict.fromkeys(constraints)), names)
-    return Space(names, labels, first, lower, upper, is_order, frozenset(implied), frozenset(excluded), edges)
+
+class _Limits:
+    """What the problems say of where the varied parameters, which have the values `start`, may go.
+
+    Attributes:
+        ranges: The least and greatest value of each that the texts allow.
+        strict: (name, end) for each finite end of a range that excludes it.
+        gaps: Expressions in several parameters, which must not be negative.
+    """
+
+    def __init__(self, start: dict[str, float]) -> None:
+        self.start = start
+        self.ranges = {name: [-math.inf, math.inf] for name in start}
+        self.strict: set[tuple[str, float]] = set()
+        self.gaps: list[sp.Expr] = []
+        self._orders: list[tuple[Compiled, _Line]] = []
+        self._guards: list[tuple[Compiled, _Line]] = []
+
+    @property
+    def order_names(self) -> set[str]:
+        """The parameters that set an operator's order."""
+        return {line.name for _, line in self._orders}
+
+    def add(self, compiled: Compiled, model: Model) -> None:
+        """Takes in the ranges, the orders and the guards of one problem."""
+        written = _in_terms_of(tuple(self.start), model, compiled.given)
+        for inequality in model.ranges:
+            self._add_range((inequality.high - inequality.low).xreplace(written), inequality.is_strict)
+        orders = (_line(order.xreplace(written)) for order in _orders(model))
+        self._orders += [(compiled, line) for line in orders if line]
+        guards = (_line(guard.xreplace(written)) for guard in compiled.inequalities())
+        self._guards += [(compiled, line) for line in guards if line and line.name in self.start]
+
+    def _add_range(self, gap: sp.Expr, is_strict: bool) -> None:
+        if len(gap.free_symbols) == 1:
+            name = next(iter(gap.free_symbols)).name
+            low, high = _where_not_negative(gap, self.start[name])
+            self.ranges[name] = [max(low, self.ranges[name][0]), min(high, self.ranges[name][1])]
+            self.strict |= {(name, end) for end in (low, high) if is_strict and math.isfinite(end)}
+        elif gap.free_symbols:
+            self.gaps.append(gap)
+
+    def bounds(self) -> dict[str, list[float]]:
+        """The ranges, cut off at whole orders, and at the guards beyond which the text states no problem."""
+        bounds = {name: list(ends) for name, ends in self.ranges.items()}
+        for compiled, line in self._orders:
+            low, high = (_edge(compiled, line, self.start, self.ranges[line.name][side > 0], side) for side in (-1, 1))
+            bounds[line.name] = [max(bounds[line.name][0], low), min(bounds[line.name][1], high)]
+        for compiled, line in self._guards:
+            if line.name not in self.order_names and _ends_the_problem(compiled, line, self.start, bounds[line.name]):
+                bounds[line.name][line.slope < 0] = line.where(0)
+        return bounds
 
 
 @dataclass(frozen=True)

@@ -198,13 +198,6 @@ def _with_arrays(typical: PanelPlan, form: NormalForm, arrays: Arrays) -> ArrayP
         for row in sorted(residual.free_symbols & rows.keys(), key=rows.__getitem__)
         for chain in _chains(residual, row)
     ]
-    sizes: dict[sp.Symbol, sp.Expr] = {}
-    for _ in form.auxiliary:  # each is as long as its own equation, which may hold the others
-        for principal in form.start.principals:
-            if principal.unknown in form.auxiliary and (size := arrays.size_of(principal.equation.expression, sizes)):
-                sizes[principal.unknown] = size
-    for density in typical.densities:
-        sizes[density.symbol] = arrays.size_of(density.meaning, sizes) or sp.S.One
     integrals = [replace(row, start=tuple((p, final(c)) for p, c in row.start)) for row in typical.integrals]
     own = {each.name: getattr(typical, each.name) for each in fields(typical)}
     own |= {
@@ -219,9 +212,21 @@ def _with_arrays(typical: PanelPlan, form: NormalForm, arrays: Arrays) -> ArrayP
     return ArrayPlan(
         **own,
         chains=tuple(chains),
-        sizes=tuple(sizes[each.symbol] for each in typical.densities),
+        sizes=_sizes_of_densities(typical, form, arrays),
         labels=(*labels, *sides.values()),
     )
+
+
+def _sizes_of_densities(typical: PanelPlan, form: NormalForm, arrays: Arrays) -> tuple[sp.Expr, ...]:
+    """How many components each density has."""
+    sizes: dict[sp.Symbol, sp.Expr] = {}
+    for _ in form.auxiliary:  # each is as long as its own equation, which may hold the others
+        for principal in form.start.principals:
+            if principal.unknown in form.auxiliary and (size := arrays.size_of(principal.equation.expression, sizes)):
+                sizes[principal.unknown] = size
+    for density in typical.densities:
+        sizes[density.symbol] = arrays.size_of(density.meaning, sizes) or sp.S.One
+    return tuple(sizes[each.symbol] for each in typical.densities)
 
 
 def _refuse_what_needs_an_inverse(residuals: list[sp.Expr], typical: PanelPlan, arrays: Arrays) -> None:

@@ -9,6 +9,7 @@ from fdec.model.operators import Bare, Integral, Operator, PowerLaw
 from fdec.model.operators.named import Conformable, Governed, Named
 from fdec.model.operators.nonsingular import Nonsingular
 from fdec.model.problem import Relation
+from fdec.model.walks import in_fixed_order
 from fdec.reading.algebra import VARIABLE
 from fdec.reading.expressions import ExpressionReader
 from fdec.reading.scope import Scope
@@ -28,15 +29,29 @@ _NOTES = {
 def read_conventions(scope: Scope, settings: Mapping[str, Sum], relations: Sequence[Relation]) -> Conventions:
     """The settings of a text that has any of them, or any operator that they belong with. Notes the conventions."""
     values = {key: _value(scope, key, formula) for key, formula in settings.items()}
-    nodes = sorted({node for each in relations for node in each.expression.atoms(Operator)}, key=sp.default_sort_key)
+    nodes = in_fixed_order({node for each in relations for node in each.expression.atoms(Operator)})
     for key in ("tempering", "psi"):
-        if key in values and not any(isinstance(node, Governed) for node in nodes):
-            remedy = (
-                "Remove it, or write the operators as in D_C^a u and I^a u. It acts on no prime or written integral."
-            )
-            raise scope.source.error(settings[key].at, f"{key} is set, but no operator is fractional.", remedy)
-        if key in values:
+        if key in settings:
+            _check_something_is_governed(scope, key, settings[key], nodes)
             scope.note(_NOTES[key])
+    _note_conventions(scope, nodes)
+    has_factor = any(isinstance(node, Nonsingular) for node in nodes)
+    if has_factor and "normalisation" not in settings:
+        scope.note(_NOTES["unit"])
+    if "normalisation" in settings and not has_factor:
+        cause = "normalisation is set, but no operator is Caputo-Fabrizio's or Atangana-Baleanu's."
+        raise scope.source.error(settings["normalisation"].at, cause, "Remove it, or write D_CF^a u or D_ABC^a u.")
+    return Conventions(**values)
+
+
+def _check_something_is_governed(scope: Scope, key: str, setting: Sum, nodes: Sequence[Operator]) -> None:
+    if not any(isinstance(node, Governed) for node in nodes):
+        remedy = "Remove it, or write the operators as in D_C^a u and I^a u. It acts on no prime or written integral."
+        raise scope.source.error(setting.at, f"{key} is set, but no operator is fractional.", remedy)
+
+
+def _note_conventions(scope: Scope, nodes: Sequence[Operator]) -> None:
+    """Says how each operator is defined, where the literature differs."""
     for node in nodes:
         if isinstance(node, Named):
             scope.note(node.convention)
@@ -45,13 +60,6 @@ def read_conventions(scope: Scope, settings: Mapping[str, Sum], relations: Seque
     has_own_integral = any(isinstance(node, Conformable | Nonsingular) and not node.is_integral for node in nodes)
     if has_own_integral and any(isinstance(node, Integral) and not node.order.is_Integer for node in nodes):
         scope.note(_NOTES["integral"])
-    has_factor = any(isinstance(node, Nonsingular) for node in nodes)
-    if has_factor and "normalisation" not in values:
-        scope.note(_NOTES["unit"])
-    if "normalisation" in values and not has_factor:
-        cause = "normalisation is set, but no operator is Caputo-Fabrizio's or Atangana-Baleanu's."
-        raise scope.source.error(settings["normalisation"].at, cause, "Remove it, or write D_CF^a u or D_ABC^a u.")
-    return Conventions(**values)
 
 
 def _value(scope: Scope, key: str, formula: Sum) -> sp.Expr:

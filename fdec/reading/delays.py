@@ -44,13 +44,10 @@ def with_plain_points(
     if points <= {dummy} or reader.dummies:
         return integrand, lower, upper
     moving = [limit for limit in (lower, upper) if algebra.dependencies(limit) & VARYING]
-    point = max(points, key=sp.default_sort_key)
-    slope = sp.expand_mul(point).coeff(dummy)
-    shift = sp.expand_mul(point - slope * dummy)
-    is_shifted = slope in (1, -1) and not shift.has(dummy) and shift.has(variable)
+    slope, shift = _as_line(max(points, key=sp.default_sort_key), dummy)
     # From the start to t, y(t - s) is a convolution. It is a window if its argument runs over other times than s does.
     is_window = moving != [variable] or (reader.scope.has_history and slope == -1 and shift != lower + upper)
-    if is_shifted and is_window and not any(sp.expand_mul(each - point).has(variable) for each in points):
+    if is_window and _move_together(points, slope, shift, dummy, variable):
         integrand = integrand.xreplace({dummy: slope * (dummy - shift)})
         lower, upper = (shift + slope * lower, shift + slope * upper)[:: int(slope)]
         return with_plain_points(reader, integrand, dummy, lower, upper, at)
@@ -60,6 +57,19 @@ def with_plain_points(
         if moving and node.args[1] != dummy and not node.args[1].has(variable, At)
     }
     return integrand.xreplace(delayed), lower, upper
+
+
+def _as_line(point: sp.Expr, dummy: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """(slope, shift), for the point slope * dummy + shift."""
+    slope = sp.expand_mul(point).coeff(dummy)
+    return slope, sp.expand_mul(point - slope * dummy)
+
+
+def _move_together(points: set[sp.Expr], slope: sp.Expr, shift: sp.Expr, dummy: sp.Symbol, variable: sp.Symbol) -> bool:
+    """Whether the line is as t - s or t + s, and every point differs from it by something that does not hold t."""
+    if slope not in (1, -1) or shift.has(dummy) or not shift.has(variable):
+        return False
+    return not any(sp.expand_mul(each - slope * dummy - shift).has(variable) for each in points)
 
 
 def cut_in_history(reader: Reader, lower: sp.Expr, upper: sp.Expr) -> sp.Expr | None:

@@ -165,22 +165,28 @@ class ExpressionReader(Reader):
 
     def _check_neighbours(self, previous: Factor, factor: Factor) -> None:
         """Refuse products that were probably meant as something else."""
-        last, atom = previous.last_atom, factor.atom
-        if factor.joint == "/" and previous.exponent and isinstance(last, Number) and last.value == 1:
-            remedy = "Bracket a fraction in an exponent, as in t^(1/2)."
-            if isinstance(atom, Number) and not factor.spaced:
-                raise self.scope.ambiguous(last.at, "a fractional power or a division", remedy)
+        self._check_end_of_exponent(previous, factor)
         if factor.joint:
             return
-        if isinstance(last, Number) and isinstance(atom, Number):
-            raise self.source.error(atom.at, "Two numbers stand side by side.", "Join them, or put * between them.")
-        is_e = isinstance(previous.atom, Name) and previous.atom.text == "e" and self.meaning("e") is None
-        if is_e and isinstance(last, Number) and isinstance(atom, Name) and not factor.spaced:
-            remedy = "Bracket the whole exponent, as in e^(2t), or write e^2 * t."
-            raise self.scope.ambiguous(atom.at, "part of the exponent or a factor", remedy)
-        bracket = bracket_of(factor)
+        last, bracket = previous.last_atom, bracket_of(factor)
+        if isinstance(last, Number) and isinstance(factor.atom, Number):
+            raise self.source.error(factor.at, "Two numbers stand side by side.", "Join them, or put * between them.")
+        if bracket is None or len(bracket.items) > 1:
+            return
         is_closing = factor.at in self.scope.closing_factors and factor.spaced and factor.is_plain
-        if is_closing and bracket and len(bracket.items) == 1 and isinstance(bracket.items[0].lone, Number):
+        if is_closing and isinstance(bracket.items[0].lone, Number):
             raise self.source.equation_number(factor.at)
-        if bracket and isinstance(last, Name) and len(bracket.items) == 1:
+        if isinstance(last, Name):
             points.check_not_argument(self, last, factor, bracket)
+
+    def _check_end_of_exponent(self, previous: Factor, factor: Factor) -> None:
+        """Refuse t^1/2 and e^2t, in which the exponent may be meant to go on."""
+        last = previous.last_atom
+        if not previous.exponent or not isinstance(last, Number) or factor.spaced:
+            return
+        if factor.joint == "/" and last.value == 1 and isinstance(factor.atom, Number):
+            remedy = "Bracket a fraction in an exponent, as in t^(1/2)."
+            raise self.scope.ambiguous(last.at, "a fractional power or a division", remedy)
+        if not factor.joint and factor.name and previous.name == "e" and self.meaning("e") is None:
+            remedy = "Bracket the whole exponent, as in e^(2t), or write e^2 * t."
+            raise self.scope.ambiguous(factor.at, "part of the exponent or a factor", remedy)

@@ -37,18 +37,9 @@ def check_is_operator(reader: Reader, factor: Factor, cursor: Cursor) -> None:
     assert following
     has_coefficient = cursor.peek(-2) is not None
     if name in reader.scope.own_names and name[0] != "D":
-        remedy = f"For a power of your {name} write * after the exponent."
-        if has_whole_order(factor):
-            remedy += " For the integral write D^(-2)[u]."
-            raise reader.scope.ambiguous(factor.at, f"an integral or a power of your {name}", remedy)
-        reader.scope.note(f"{name}^a before {name} or a square bracket is read as an integral. {remedy}")
+        _check_own_integral_letter(reader, factor)
     elif name in reader.scope.own_names:
-        is_marked = following.bracket == "[" or following.name == name
-        if has_whole_order(factor) and not is_marked:
-            remedy = f"For the power write {name}^2 * u. For the derivative write primes, or {name}^2[u]."
-            raise reader.scope.ambiguous(factor.at, f"a derivative or a power of your {name}", remedy)
-        if has_coefficient or not (is_marked or _is_unknown(reader, name)):
-            reader.scope.note(f"{name}^a before a factor is read as an operator. For a power of {name}, write * after.")
+        _check_own_d(reader, factor, following, has_coefficient)
     elif label := leading_label(name):
         if label in reader.scope.user_names or has_whole_order(factor):
             remedy = f"For the derivative write D_{label}^a. For a product write {label} * D^a, or define {name}."
@@ -61,6 +52,27 @@ def check_is_operator(reader: Reader, factor: Factor, cursor: Cursor) -> None:
     elif BESSEL_J.fullmatch(name) and has_whole_order(factor) and following.bracket == "(":
         remedy = "Write besselj(0, t)^2, or I^2[...]."
         raise reader.scope.ambiguous(factor.at, "an integral or a power of a Bessel function", remedy)
+
+
+def _check_own_integral_letter(reader: Reader, factor: Factor) -> None:
+    """I^a[u] in a text that has an I of its own."""
+    name = factor.name
+    remedy = f"For a power of your {name} write * after the exponent."
+    if has_whole_order(factor):
+        remedy += " For the integral write D^(-2)[u]."
+        raise reader.scope.ambiguous(factor.at, f"an integral or a power of your {name}", remedy)
+    reader.scope.note(f"{name}^a before {name} or a square bracket is read as an integral. {remedy}")
+
+
+def _check_own_d(reader: Reader, factor: Factor, operand: Factor, has_coefficient: bool) -> None:
+    """D^a u in a text that has a D of its own."""
+    name = factor.name
+    is_marked = operand.bracket == "[" or operand.name == name
+    if has_whole_order(factor) and not is_marked:
+        remedy = f"For the power write {name}^2 * u. For the derivative write primes, or {name}^2[u]."
+        raise reader.scope.ambiguous(factor.at, f"a derivative or a power of your {name}", remedy)
+    if has_coefficient or not (is_marked or _is_unknown(reader, name)):
+        reader.scope.note(f"{name}^a before a factor is read as an operator. For a power of {name}, write * after.")
 
 
 def _is_unknown(reader: Reader, name: str) -> bool:

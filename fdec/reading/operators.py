@@ -69,21 +69,22 @@ def read_derivative_call(reader: Reader, operator: str, factor: Factor, cursor: 
     variables = []
     while details and _is_variable_name(reader, details[0]):
         variables.append(_limit(reader, details.pop(0)))
-    if (
-        len(details) > 1
-        or (details and len(variables) > 1)
-        or (kind is not Ordinary and not details)
-        or not factor.is_plain
-    ):
-        if len(details) == 2 and all(isinstance(detail.lone, Number) for detail in details):
-            raise reader.source.decimal_comma(details[1].at - 1)
-        remedy = "Write it as in diff(y, t, 2) or CaputoD[y[t], {t, 1/2}]."
-        raise reader.source.error(call.at, f"{name} takes a function, the variable and an order.", remedy)
+    has_surplus = len(details) > 1 or (details and len(variables) > 1)
+    if has_surplus or (kind is not Ordinary and not details) or not factor.is_plain:
+        raise _malformed_call(reader, name, call, details)
     order = reader.sum(details[0]) if details else sp.Integer(max(1, len(variables)))
     _check_any_order(reader, order, details[0].at if details else call.at)
     spelling = _Stated(kind, upper=variables[0] if variables else None)
     value = _apply(reader, spelling, [order], reader.sum(operand), factor.at)
     return reader.decorated(value, argument, cursor), True
+
+
+def _malformed_call(reader: Reader, name: str, call: Group, details: Sequence[Sum]) -> FdecError:
+    """`details` are the arguments after the function and the variables."""
+    if len(details) == 2 and all(isinstance(detail.lone, Number) for detail in details):
+        return reader.source.decimal_comma(details[1].at - 1)
+    remedy = "Write it as in diff(y, t, 2) or CaputoD[y[t], {t, 1/2}]."
+    return reader.source.error(call.at, f"{name} takes a function, the variable and an order.", remedy)
 
 
 def primed(reader: Reader, value: sp.Expr, count: int, at: int) -> sp.Expr:
@@ -167,38 +168,49 @@ def _order(reader: Reader, exponent: Factor, cursor: Cursor) -> sp.Expr:
 
 
 def _apply(reader: Reader, spelling: _Stated, parameters: Sequence[sp.Expr], operand: sp.Expr, at: int) -> sp.Expr:
-    """The operator's node. Leibniz's notation with an order that is not whole means a bare D."""
-    algebra, variable, order = reader.algebra, reader.scope.variable, parameters[0]
-    is_ordinary = spelling.kind is Ordinary and order.is_Integer and order > 0
-    node = _kind_meant(reader, Bare) if spelling.kind is Ordinary and not is_ordinary else spelling.kind
-    if len(parameters) != len(node.parameter_names):
-        raise reader.source.error(at, "This notation has no place for a type.", "Write D_Hilfer^(a, b) u.")
-    reader.scope.root.has_conventions |= issubclass(node, Named)
-    if reader.scope.governs_operators and not is_ordinary:
-        node = governed(node)
-    stated = [limit for limit in spelling[1:3] if limit is not None and algebra.dependencies(limit) & VARYING]
-    if spelling.kind in (Riesz, Laplacian):
-        if spelling.lower is not None or spelling.side or node is not spelling.kind or order.has(variable):
-            cause = "A two-sided derivative takes no limits, side, variable order, `tempering:` or `psi:`."
-            raise reader.source.unsupported(at, cause, "Write it as in (-Delta)^0.4 u or D_Riesz^0.8 u.")
-    elif not is_ordinary:
-        node = sides.with_side(reader.scope, node, _record_terminal(reader, spelling, at), at)
-        if not node.is_causal and order.has(variable):
-            cause = "Where left- and right-sided operators mix, those from the far end take no variable order."
-            raise reader.source.unsupported(at, cause, "Give it a constant order.")
+    """The operator's node."""
+    algebra, variable = reader.algebra, reader.scope.variable
+    kind = _class_of(reader, spelling, parameters, at)
     if not algebra.dependencies(operand) & LOCAL:
-        return algebra.checked(node(*parameters, operand), at)
+        return algebra.checked(kind(*parameters, operand), at)
     # Within an integral, d/ds y(s) is y' at s.
     dummy = reader.dummies[-1] if reader.dummies else None
     function = algebra.substitute(operand, {dummy: variable}, at) if dummy else operand
     if (
         algebra.dependencies(operand) & (VARIABLE | UNKNOWN)
         or algebra.dependencies(function) & LOCAL
-        or variable in stated
+        or variable in (spelling.lower, spelling.upper)
     ):
         cause = "This operator acts on more than a function of the variable of integration."
         raise reader.source.unsupported(at, cause, "Write it as in y'(s) or (D^a y)(s).")
-    return algebra.checked(At(node(*parameters, function), dummy), at)
+    return algebra.checked(At(kind(*parameters, function), dummy), at)
+
+
+def _class_of(reader: Reader, spelling: _Stated, parameters: Sequence[sp.Expr], at: int) -> type[Operator]:
+    """The class of the node, under the text's settings and from its side.
+
+    Leibniz's notation with an order that is not whole means a bare D.
+    """
+    scope, kind, order = reader.scope, spelling.kind, parameters[0]
+    if kind is Ordinary and order.is_Integer and order > 0:
+        return kind
+    if kind is Ordinary:
+        kind = _kind_meant(reader, Bare)
+    if len(parameters) != len(kind.parameter_names):
+        raise reader.source.error(at, "This notation has no place for a type.", "Write D_Hilfer^(a, b) u.")
+    scope.root.has_conventions |= issubclass(kind, Named)
+    if scope.governs_operators:
+        kind = governed(kind)
+    if spelling.kind in (Riesz, Laplacian):
+        if spelling.lower is not None or spelling.side or kind is not spelling.kind or order.has(scope.variable):
+            cause = "A two-sided derivative takes no limits, side, variable order, `tempering:` or `psi:`."
+            raise reader.source.unsupported(at, cause, "Write it as in (-Delta)^0.4 u or D_Riesz^0.8 u.")
+        return kind
+    kind = sides.with_side(scope, kind, _record_terminal(reader, spelling, at), at)
+    if not kind.is_causal and order.has(scope.variable):
+        cause = "Where left- and right-sided operators mix, those from the far end take no variable order."
+        raise reader.source.unsupported(at, cause, "Give it a constant order.")
+    return kind
 
 
 def _record_terminal(reader: Reader, spelling: _Stated, at: int) -> str:

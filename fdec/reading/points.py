@@ -37,18 +37,24 @@ def apply_point(reader: Reader, head: Head, factor: Factor, cursor: Cursor) -> s
         # In y (t - s)^a and \frac{dy}{ds}(t - s)^a the bracket is more likely the kernel.
         remedy = "Give the unknown its argument, as in y(s) (t - s)^a or y'(s) (t - s)^a."
         raise reader.scope.ambiguous(bracket.at, "an argument or a factor", remedy)
-    if reader.algebra.dependencies(point) & (VARIABLE | LOCAL):
-        is_known = not dependencies & (UNKNOWN | OPERATOR)
-        if is_known or not (reader.dummies or reader.algebra.dependencies(point) & LOCAL):
-            value = reader.algebra.value_at(value, point, bracket.at)
-            note_delay(reader, value, factor, following)
-        else:
-            value = At(value, point)
-    else:
-        if dependencies & (UNKNOWN | OPERATOR):
+    return reader.decorated(_taken_at(reader, value, point, factor, following, bracket), cursor.take(), cursor)
+
+
+def _taken_at(
+    reader: Reader, function: sp.Expr, point: sp.Expr, factor: Factor, argument: Factor, bracket: Group
+) -> sp.Expr:
+    """The function, which `factor` stands for, at a point that is fixed, moves, or is a variable of integration."""
+    algebra = reader.algebra
+    is_known = not algebra.dependencies(function) & (UNKNOWN | OPERATOR)
+    if not algebra.dependencies(point) & (VARIABLE | LOCAL):
+        if not is_known:
             reader.findings.points.append((point, bracket.items[0].at))
-        value = reader.algebra.value_at(value, point, factor.at)
-    return reader.decorated(value, cursor.take(), cursor)
+        return algebra.value_at(function, point, factor.at)
+    if not is_known and (reader.dummies or algebra.dependencies(point) & LOCAL):
+        return At(function, point)
+    value = algebra.value_at(function, point, bracket.at)
+    note_delay(reader, value, factor, argument)
+    return value
 
 
 def _spaces_arguments(reader: Reader, factor: Factor) -> bool:
@@ -58,28 +64,37 @@ def _spaces_arguments(reader: Reader, factor: Factor) -> bool:
 
 
 def _is_argument(reader: Reader, head: Head, point: sp.Expr, factor: Factor, bracket: Group) -> bool:
-    inside, dependencies = reader.algebra.dependencies(point), reader.algebra.dependencies(head.value)
-    is_lone = bracket.items[0].lone is not None
+    """Whether the bracket is the head's argument, and not a factor. That goes by what the bracket holds."""
+    inside = reader.algebra.dependencies(point)
+    is_unknown = bool(reader.algebra.dependencies(head.value) & UNKNOWN)
     if inside & (UNKNOWN | POINT_VALUE):
-        if not (head.takes_point and dependencies & UNKNOWN):
-            return False
-        if not factor.spaced and _leads_with_variable(reader, bracket, True):
-            return True
-        note_product(reader, bracket)
-        return False
+        return head.takes_point and is_unknown and _is_state_delay(reader, factor, bracket)
     if reader.dummies and (inside & LOCAL or point == reader.scope.variable):
-        return bool(dependencies & UNKNOWN) or (head.takes_point and (is_lone or not factor.spaced))
-    if not inside & (VARIABLE | LOCAL):
-        return _is_fixed_point(reader, head, point, factor, bracket)
-    if head.takes_point and is_lone and point.is_Dummy:
+        return is_unknown or (head.takes_point and (bracket.items[0].lone is not None or not factor.spaced))
+    if inside & (VARIABLE | LOCAL):
+        return _is_moving_point(reader, head, point, factor, bracket)
+    return _is_fixed_point(reader, head, point, factor, bracket)
+
+
+def _is_state_delay(reader: Reader, factor: Factor, bracket: Group) -> bool:
+    """Whether a bracket that holds an unknown is as in y(t - y), and not as in y(1 - y)."""
+    if not factor.spaced and _leads_with_variable(reader, bracket, True):
         return True
+    note_product(reader, bracket)
+    return False
+
+
+def _is_moving_point(reader: Reader, head: Head, point: sp.Expr, factor: Factor, bracket: Group) -> bool:
+    """Whether a known function of the variable in brackets is an argument, as in y(t - 1)."""
+    is_lone = bracket.items[0].lone is not None
     if not head.takes_point:
         if point == reader.scope.variable and is_lone:
             raise reader.scope.ambiguous(bracket.at, "an argument or a factor", "Leave it out, or write * before it.")
         return False
-    if dependencies & UNKNOWN and not factor.spaced:
+    is_unknown = reader.algebra.dependencies(head.value) & UNKNOWN
+    if (is_lone and point.is_Dummy) or (is_unknown and not factor.spaced):
         return True
-    if dependencies & UNKNOWN and _leads_with_variable(reader, bracket, False):
+    if is_unknown and _leads_with_variable(reader, bracket, False):
         remedy = f"{_WRITE_TIMES} For a delay leave out the space."
         raise reader.scope.ambiguous(bracket.at, "a delay or a factor", remedy)
     if factor.spaced:

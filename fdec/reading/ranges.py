@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from fdec.reading.usage import DEFAULT_VARIABLES, UsageAnalysis, bracket_of
@@ -29,34 +30,52 @@ def with_histories(program: Program) -> tuple[list[Statement], dict[int, Sum]]:
     statements, limits = list(program.statements), dict[int, Sum]()
     if sum(isinstance(each.body, Interval | Bound) for each in statements) < 2 and not any(map(_is_set, statements)):
         return statements, limits
-    text = program.source.text
-    gaps = [text[one.at + len(one.text) : other.at] for one, other in zip(statements, statements[1:], strict=False)]
-    is_joined = [False, *(not _NEW_STATEMENT.search(gap) for gap in gaps)]  # to the statement before
-    operated, dropped = _operated_names(statements), set()
+    is_joined, operated, dropped = _joined_to_previous(program), _operated_names(statements), set()
     for index, statement in enumerate(program.statements):
-        if is_joined[index] and _is_set(statements[index - 1]) and _subject(statement) in operated:
-            statements[index] = _as_history(statement)  # the second part of `history: x = 1, y = 2`
         if not is_joined[index]:
             continue
+        previous = statements[index - 1]
+        if _is_set(previous) and _subject(statement) in operated:
+            statements[index] = _as_history(statement)  # the second part of `history: x = 1, y = 2`
         # In `y(s) = s for s in [-1, 0]` the history has a letter of its own for the time.
-        formal = _formal(statements[index - 1]) if _subject(statements[index - 1]) in operated else ""
+        formal = _formal(previous) if _subject(previous) in operated else ""
         if not (found := _range_before_start(statement, program.statements, formal)):
             continue
-        named: set[str] = set()
-        for earlier in range(index - 1, -1, -1):
-            name = _subject(statements[earlier])
-            if not (_is_set(statements[earlier]) or (name and name not in named and (not named or name in operated))):
-                break
-            history = _as_history(statements[earlier])
-            has_variable = _renamed(history, found.variable, found.letter) != history  # then the letter is refused
-            statements[earlier] = history if has_variable else _renamed(history, found.letter, found.variable)
+        for earlier in _governed_by_range(index, statements, is_joined, operated):
+            statements[earlier] = _history_in_variable(statements[earlier], found)
             if found.far:
                 limits[statements[earlier].at] = found.far
-            named.add(name)
             dropped.add(index)
-            if not is_joined[earlier]:
-                break
     return [each for index, each in enumerate(statements) if index not in dropped], limits
+
+
+def _joined_to_previous(program: Program) -> list[bool]:
+    """For each statement, whether only a comma or a word such as "for" parts it from the one before."""
+    text = program.source.text
+    gaps = [text[one.at + len(one.text) : other.at] for one, other in pairwise(program.statements)]
+    return [False, *(not _NEW_STATEMENT.search(gap) for gap in gaps)]
+
+
+def _governed_by_range(index: int, statements: list[Statement], is_joined: list[bool], operated: set[str]) -> list[int]:
+    """The statements to which the range at `index` belongs: both of those in `x = 1, y = 2 for t <= 0`."""
+    governed, named = [], set[str]()
+    for earlier in reversed(range(index)):
+        name = _subject(statements[earlier])
+        is_history = name and name not in named and (not named or name in operated)
+        if not (is_history or _is_set(statements[earlier])):
+            break
+        governed.append(earlier)
+        named.add(name)
+        if not is_joined[earlier]:
+            break
+    return governed
+
+
+def _history_in_variable(statement: Statement, stated: _Range) -> Statement:
+    """The statement as a history, with the problem's variable for the letter of its range."""
+    history = _as_history(statement)
+    has_variable = _renamed(history, stated.variable, stated.letter) != history  # then the letter is refused
+    return history if has_variable else _renamed(history, stated.letter, stated.variable)
 
 
 def _is_set(statement: Statement) -> bool:
@@ -92,9 +111,7 @@ def _formal(statement: Statement) -> str:
 
 def _range_before_start(statement: Statement, statements: Sequence[Statement], formal: str) -> _Range | None:
     """The statement as a range of the variable, or of `formal`, if it adjoins the interval from outside."""
-    body = statement.body
-    sides = [each.body.value for each in statements if isinstance(each.body, Setting) and each.body.key == "side"]
-    step = -1 if any(isinstance(side, Sum) and (side.name or "").lower() == "right" for side in sides) else 1
+    body, step = statement.body, -1 if _starts_from_right(statements) else 1
     if isinstance(body, Bound):
         (letter, near), far = (body.low, body.high)[::step], None
     elif isinstance(body, Interval):
@@ -105,10 +122,20 @@ def _range_before_start(statement: Statement, statements: Sequence[Statement], f
     adjoined = [each.variable.name for each in intervals if _shape((each.start, each.end)[::step][0]) == _shape(near)]
     if letter.name and letter.name in adjoined:
         return _Range(letter.name, letter.name, far)
-    defined = {_subject(each) for each in statements}  # parameters have ranges too
-    variables = [name for name in adjoined if name and name not in defined]
-    variables = [name for name in variables if name in DEFAULT_VARIABLES] or variables
+    variables = _likely_variables(adjoined, statements)
     return _Range(formal, variables[0], far) if letter.name == formal and len(variables) == 1 else None
+
+
+def _starts_from_right(statements: Sequence[Statement]) -> bool:
+    sides = [each.body.value for each in statements if isinstance(each.body, Setting) and each.body.key == "side"]
+    return any(isinstance(side, Sum) and (side.name or "").lower() == "right" for side in sides)
+
+
+def _likely_variables(ranged: Sequence[str | None], statements: Sequence[Statement]) -> list[str]:
+    """Of some names with an interval, those that are not parameters; and of these x and t, if they are there."""
+    defined = {_subject(each) for each in statements}
+    variables = [name for name in ranged if name and name not in defined]
+    return [name for name in variables if name in DEFAULT_VARIABLES] or variables
 
 
 def _renamed(node: Any, old: str, new: str) -> Any:

@@ -48,12 +48,7 @@ def mended(node: sp.Expr, varying: Set[sp.Symbol], is_exempt: Callable[[sp.Expr]
 
 def _with_quotients(node: sp.Expr, varying: Set[sp.Symbol], is_exempt: Callable[[sp.Expr], bool]) -> sp.Expr:
     """A product or sum, with the parts that are singular alone and regular together replaced by one function."""
-    parts = [part for part in node.args if depends_on(part, varying) and not part.has(GeneralIntegral)]
-    dividing = [
-        part for part in parts if any(_is_reciprocal(f) and depends_on(f, varying) for f in sp.Mul.make_args(part))
-    ]
-    parts = parts if node.is_Mul else dividing
-    if not dividing or len(parts) < 2 or sum(1 for _ in sp.preorder_traversal(sp.Tuple(*parts))) > LARGEST_SEARCHED:
+    if not (parts := _parts_that_may_cancel(node, varying)):
         return node
     for z in dict.fromkeys(_centres(sp.Tuple(*parts), varying)):
         written = _as_functions_of(z, parts, varying)
@@ -68,6 +63,18 @@ def _with_quotients(node: sp.Expr, varying: Set[sp.Symbol], is_exempt: Callable[
         if power >= 0 or further != result:
             return further
     return node
+
+
+def _parts_that_may_cancel(node: sp.Expr, varying: Set[sp.Symbol]) -> list[sp.Expr]:
+    """The varying factors of a quotient, or the terms of a sum that are quotients. Nothing, if too few or too large."""
+    parts = [part for part in node.args if depends_on(part, varying) and not part.has(GeneralIntegral)]
+    dividing = [
+        part for part in parts if any(_is_reciprocal(f) and depends_on(f, varying) for f in sp.Mul.make_args(part))
+    ]
+    parts = parts if node.is_Mul else dividing
+    if not dividing or len(parts) < 2 or sum(1 for _ in sp.preorder_traversal(sp.Tuple(*parts))) > LARGEST_SEARCHED:
+        return []
+    return parts
 
 
 def _with_exponentials_joined(factor: sp.Expr) -> sp.Expr:

@@ -243,8 +243,7 @@ class Expander:
         return self.collect(node.on_powers(terms, below, facts), operand.rest - order, below, *limits)
 
     def _function(self, node: sp.Expr, below: sp.Expr) -> Series:
-        """A function of a series, by what its record says of it."""
-        facts, record = self.facts, _OPAQUE if isinstance(node, Supplied) else record_of(node)
+        """A function of a series. A few have rules of their own."""
         if isinstance(node, SuppliedField):
             return self.collect([(ZERO, node.xreplace({T: ZERO}))], TINY, below)
         if node.func is fn.conj:  # t is real
@@ -254,6 +253,11 @@ class Expander:
             return self._masked(node, below)
         if node.func is fn.rounded_down:
             return self._rounded_down(node.args[0], below)
+        return self._by_record(node, _OPAQUE if isinstance(node, Supplied) else record_of(node), below)
+
+    def _by_record(self, node: sp.Expr, record: Record, below: sp.Expr) -> Series:
+        """A function of a series, by what its record says of it and by how its argument starts."""
+        facts = self.facts
         varying = [k for k, slope in enumerate(record.slopes) if slope and not self.is_constant(node.args[k])]
         if record.equivalent and (record.is_switch or len(varying) > 1):
             return self.expand(record.equivalent(*node.args), below)
@@ -280,17 +284,8 @@ class Expander:
         small = Series(tuple(term for term in series.terms if facts.compare(term[0], ZERO) > 0), series.rest)
         generic = node.func(*node.args[:position], ARGUMENT, *node.args[position + 1 :])
         value = generic.xreplace({ARGUMENT: centre})
-        if isinstance(node, Sampled):
-            name, side = node.args[0], node.args[3:]
-            slopes = (Sampled(name, centre, node.order + k, *side) / sp.factorial(k) for k in range(1, MOST_TERMS))
-            return self._taylor(itertools.chain([value], slopes), small, below)
-        if isinstance(node, Smooth):
-            slopes = (Smooth(node.args[0], centre, node.order + k) / sp.factorial(k) for k in range(1, DEEPEST_LEAD))
-            return self._taylor(itertools.chain([value], slopes), small, below)
         if isinstance(node, Supplied):
-            if not facts.trusts_functions:
-                return self.collect([(ZERO, value)], TINY, below)
-            return self._taylor([value, *SUPPLIED_SLOPES], small, below)
+            return self._supplied(node, value, centre, small, below)
         if not self.is_constant(value):
             raise varying_index(record)
         if centre == 0 and record.power_at_zero and not (facts.decide_whole(node.args[0]) and facts.is_finite(value)):
@@ -300,13 +295,26 @@ class Expander:
             return self._taylor(_taylor_coefficients(generic, centre), small, below)
         if record.grows_like_log:
             return self.collect([], -TINY, below)
-        if record.is_regular:  # it overflows, as the exp of a steep sigmoid does
-            return self.collect([], ZERO, below)
-        if record.folds_back:  # outside its real domain, which will do in a complex problem
+        # It overflows, as the exp of a steep sigmoid does; or is outside its real domain, as it may be if complex.
+        if record.is_regular or record.folds_back:
             return self.collect([], ZERO, below)
         if record.equivalent and centre == 0:
             return self.expand(record.equivalent(*node.args), below)
         raise _singular_start()
+
+    def _supplied(self, node: Supplied, value: sp.Expr, centre: sp.Expr, small: Series, below: sp.Expr) -> Series:
+        """Samples or a Python function, which has `value` at the centre, of the argument centre + small."""
+        name = node.args[0]
+        if isinstance(node, Sampled):
+            side = node.args[3:]
+            slopes = (Sampled(name, centre, node.order + k, *side) / sp.factorial(k) for k in range(1, MOST_TERMS))
+            return self._taylor(itertools.chain([value], slopes), small, below)
+        if isinstance(node, Smooth):
+            slopes = (Smooth(name, centre, node.order + k) / sp.factorial(k) for k in range(1, DEEPEST_LEAD))
+            return self._taylor(itertools.chain([value], slopes), small, below)
+        if self.facts.trusts_functions:
+            return self._taylor([value, *SUPPLIED_SLOPES], small, below)
+        return self.collect([(ZERO, value)], TINY, below)
 
     def _is_rounded_pole(self, record: Record, generic: sp.Expr, centre: sp.Expr) -> bool:
         """Whether the function is finite at the centre only by rounding, as tan is at pi/2."""

@@ -107,18 +107,25 @@ def _check_options(separator: Any, spellings: Spellings, header: Any, lines: Any
 
 def _check_for_cut_numbers(sheet: Sheet, layout: Layout, notes: list[str]) -> None:
     """With no header to count the columns, the separator may have cut through numbers such as 1,5 or 1 000."""
-    if layout.header or sheet.separator not in (",", SPACES):
+    if layout.header:
         return
-    first, rows = layout.body[0], sample_of(layout.body)
     if sheet.separator == SPACES:
-        for row in rows:
-            if re.search(r"(?<!\S)-?[1-9]\d{0,2} 0\d\d(?!\d)", sheet.lines[row]):
-                raise ParseError(
-                    f"On line {row + 1}, {sheet.quoted(row)}, a space may part two numbers, or group thousands.",
-                    'Give separator=" " if it parts them. If not, give another, and put that between the columns.',
-                )
-        return
-    lines = [sheet.lines[row].strip() for row in rows]
+        _check_for_spaced_thousands(sheet, layout)
+    elif sheet.separator == ",":
+        _check_for_commas_in_numbers(sheet, layout, notes)
+
+
+def _check_for_spaced_thousands(sheet: Sheet, layout: Layout) -> None:
+    for row in sample_of(layout.body):
+        if re.search(r"(?<!\S)-?[1-9]\d{0,2} 0\d\d(?!\d)", sheet.lines[row]):
+            raise ParseError(
+                f"On line {row + 1}, {sheet.quoted(row)}, a space may part two numbers, or group thousands.",
+                'Give separator=" " if it parts them. If not, give another, and put that between the columns.',
+            )
+
+
+def _check_for_commas_in_numbers(sheet: Sheet, layout: Layout, notes: list[str]) -> None:
+    first, lines = layout.body[0], [sheet.lines[row].strip() for row in sample_of(layout.body)]
     if not all(re.fullmatch(r"-?\d+(, ?-?\d+)*", line) for line in lines) or not re.search(r",\d", lines[0]):
         return
     if layout.width > 2:

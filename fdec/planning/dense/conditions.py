@@ -55,21 +55,8 @@ def lowered_conditions(
         if not _solve_for_constant(expression.xreplace(result.known), relation, lowering, result):
             result.open.append((expression, relation))
     _check_two_sided_ends(relations, lowering, ends)
-
-    def missing() -> int:
-        constants = [row for row in table.rows.values() if row.kind == "Constant" and row.symbol not in result.known]
-        return len(constants) - len(result.open) - len(result.regular)
-
-    # With too few conditions, the solution is the bounded one, and the one that is regular at a singular end.
-    terms = [term for inverted in lowering.inverted.values() for term in inverted.terms]
-    for power, constant in sorted(terms, key=lambda term: table.facts.value(term[0])):
-        if missing() > 0 and constant not in result.known and table.facts.decide_less(power, sp.S.Zero):
-            result.fix(constant, sp.S.Zero)
-    for density, end in _singular_ends(principals, lowering) if missing() > 0 else ():
-        if missing() > 0:
-            result.regular.append((density, end))
-            result.notes.append(f"The equation is singular at {ends[end]}, and the solution is the regular one there.")
-    if (count := missing()) > 0:
+    _prefer_bounded(principals, lowering, ends, result)
+    if (count := _missing(result, lowering)) > 0:
         raise IllPosedError(
             f"{'A condition is' if count == 1 else f'{count} conditions are'} missing: each derivative of order a "
             "takes a rounded up, or for Riemann-Liouville's and a bounded solution, one fewer.",
@@ -83,6 +70,29 @@ def lowered_conditions(
         if len(values) == 1 and (value := _solved(expression, values[0], lowering)) is not None:
             result.given[values[0]] = value
     return result
+
+
+def _missing(conditions: Conditions, lowering: Lowering) -> int:
+    """How many more constants are open than conditions."""
+    constants = [
+        row for row in lowering.table.rows.values() if row.kind == "Constant" and row.symbol not in conditions.known
+    ]
+    return len(constants) - len(conditions.open) - len(conditions.regular)
+
+
+def _prefer_bounded(
+    principals: Sequence[Principal], lowering: Lowering, ends: tuple[str, str], result: Conditions
+) -> None:
+    """With too few conditions, the solution is the bounded one, and the one that is regular at a singular end."""
+    facts = lowering.table.facts
+    terms = [term for inverted in lowering.inverted.values() for term in inverted.terms]
+    for power, constant in sorted(terms, key=lambda term: facts.value(term[0])):
+        if _missing(result, lowering) > 0 and constant not in result.known and facts.decide_less(power, sp.S.Zero):
+            result.fix(constant, sp.S.Zero)
+    for density, end in _singular_ends(principals, lowering) if _missing(result, lowering) > 0 else ():
+        if _missing(result, lowering) > 0:
+            result.regular.append((density, end))
+            result.notes.append(f"The equation is singular at {ends[end]}, and the solution is the regular one there.")
 
 
 def _lowered(relation: Relation, lowering: Lowering) -> Iterator[sp.Expr]:

@@ -11,6 +11,7 @@ import sympy as sp
 from fdec.errors import FdecError
 from fdec.model.nodes import At, Eigenvalue, T
 from fdec.model.operators import RL, Operator
+from fdec.model.problem import Relation
 from fdec.model.terms import derivative, given_value, is_smooth, slopes_of
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm
@@ -27,24 +28,32 @@ def without_power(form: NormalForm, facts: Facts) -> tuple[NormalForm, sp.Expr]:
     operators = {node for each in (equation, *form.conditions) for node in each.expression.atoms(Operator)}
     if not equation.expression.has(second) or not operators <= {first, second}:
         return form, ZERO
-    factors = slopes_of(equation.expression, [second, first, u])
-    p, q = (_limit(T**k * factors[node] / factors[second], facts) for k, node in ((1, first), (2, u)))
-    if p is None or q is None or (p, q) == (0, 0):
-        return form, ZERO
-    # Without q, the roots are 0 and 1 - p, and only a condition selects the second.
-    if q == 0 and not any(At(u, ZERO) in given_value(each.expression) for each in form.conditions):
-        return form, ZERO
-    discriminant = (1 - p) ** 2 - 4 * q
-    if facts.value(discriminant).imag or facts.value(p).imag or facts.decide_less(discriminant, ZERO):
-        return form, ZERO
-    r = (1 - p + sp.sqrt(discriminant)) / 2
-    if not facts.decide_less(ZERO, r) or facts.decide_whole(r):
+    if (r := _leading_exponent(equation.expression, u, form.conditions, facts)) is None:
         return form, ZERO
     over_power = {second: second + 2 * r * first / T + r * (r - 1) * u / T**2, first: first + r * u / T, u: u}
     with_power = {node: T**r * value for node, value in over_power.items()}
     equations = (replace(equation, expression=equation.expression.xreplace(over_power)),)
     conditions = tuple(replace(each, expression=each.expression.xreplace(with_power)) for each in form.conditions)
     return replace(form, equations=equations, conditions=conditions), r
+
+
+def _leading_exponent(
+    equation: sp.Expr, u: sp.Symbol, conditions: tuple[Relation, ...], facts: Facts
+) -> sp.Expr | None:
+    """The larger root of r (r - 1) + p r + q, for u'' + p u'/t + q u/t^2. None unless it is positive and not whole."""
+    first, second = RL(1, u), RL(2, u)
+    factors = slopes_of(equation, [second, first, u])
+    p, q = (_limit(T**k * factors[node] / factors[second], facts) for k, node in ((1, first), (2, u)))
+    if p is None or q is None or (p, q) == (0, 0):
+        return None
+    # Without q, the roots are 0 and 1 - p, and only a condition selects the second.
+    if q == 0 and not any(At(u, ZERO) in given_value(each.expression) for each in conditions):
+        return None
+    discriminant = (1 - p) ** 2 - 4 * q
+    if facts.value(discriminant).imag or facts.value(p).imag or facts.decide_less(discriminant, ZERO):
+        return None
+    r = (1 - p + sp.sqrt(discriminant)) / 2
+    return r if facts.decide_less(ZERO, r) and not facts.decide_whole(r) else None
 
 
 def _without_flux(expression: sp.Expr, u: sp.Symbol) -> sp.Expr:

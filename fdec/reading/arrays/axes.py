@@ -59,16 +59,21 @@ def axes_of(tree: Program, supplied: Collection[str]) -> Axes | None:
         return None
     if len(variables) > 2:
         raise more_dimensions(tree.source, intervals[variables[-1]].variable.at)
+    pairs = _argument_pairs(tree, calls, variables, supplied)
+    order = _order(tree.source, pairs, variables)
+    time = "t" if "t" in variables else _time(tree.source, pairs, order, intervals)
+    (space,) = set(variables) - {time}
+    return Axes(space, time, intervals[space], order[0] == space)
+
+
+def _argument_pairs(tree: Program, calls: list[Group], variables: list[str], supplied: Collection[str]) -> list[Group]:
+    """The brackets such as (x, t) and (0, t), which show the order of the variables. (x, y, t) is refused."""
     calls = [call for call in calls if any(item.name in variables for item in call.items)]
     for call in calls:
         if len(call.items) > 2 and {*variables, "y"} <= {item.name for item in call.items}:
             raise more_dimensions(tree.source, call.at)
     known = {*_defined(tree, supplied), *variables, "", "pi", "Pi", "e"}  # K(t, s) says nothing of the order
-    pairs = [call for call in calls if len(call.items) == 2 and all((each.name or "") in known for each in call.items)]
-    order = _order(tree.source, pairs, variables)
-    time = "t" if "t" in variables else _time(tree.source, pairs, order, intervals)
-    (space,) = set(variables) - {time}
-    return Axes(space, time, intervals[space], order[0] == space)
+    return [call for call in calls if len(call.items) == 2 and all((each.name or "") in known for each in call.items)]
 
 
 def _defined(tree: Program, supplied: Collection[str]) -> set[str]:

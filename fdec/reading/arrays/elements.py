@@ -125,25 +125,17 @@ class _Elements:
         walls = self.operators.with_exterior(equations, walls, self.interval)
         checks.check_count(self.orders, self.x, walls, equations)
         checks.check_initial(written, self.x, equations, initial)
-        fluxes: dict[tuple[sp.Symbol, int], sp.Expr] = {}
-        for own, equation in zip(written.unknowns, equations, strict=True):
-            spare = [each for each in (own, *written.unknowns) if all(each != unknown for unknown, _ in fluxes)]
-            fluxes |= calculus.continuous(
-                equation.expression, {each: self.orders[each] for each in spare}, equation.place
-            )
+        fluxes = self._fluxes(equations)
         equations = [replace(e, expression=calculus.written_out(e.expression, e.place, True)) for e in equations]
         walls = [replace(each, expression=calculus.written_out(each.expression, each.place, True)) for each in walls]
         sides = [(self._at_wall(each), each.text) for each in walls] + self._joints(fluxes, equations[0].place)
-        markers = [declare(self.arrays, Marker.numbered(k), 0.01, None) for k in range(len(sides))]
-        lowered = [replace(each, expression=self._taken(each.expression, "inside", each.place)) for each in equations]
-        carried = sp.Add(*(marker * condition for marker, (condition, _) in zip(markers, sides, strict=True)))
-        lowered[0] = replace(lowered[0], expression=lowered[0].expression + carried)
+        lowered, markers = self._carrying(equations, [condition for condition, _ in sides])
         starts = [self._initial_value(each) for each in initial]
         checks.refuse_lasting_kinks(equations, [value for _, value in starts], self.x)
         conditions = tuple(self._fitted(each, *start) for each, start in zip(initial, starts, strict=True))
         for unknown in written.unknowns:
             self._matrix(unknown, sp.S.Zero, "inside")
-        ends = [{self._end_of(wall, each.place) for wall in each.expression.atoms(Wall)} for each in walls]
+        wall_counts = self._counts_at_ends(walls)
         known = [*(each.expression for each in equations), *(value for _, value in starts)]
         supplied = self._take_profiles([*known, *(each.expression for each in walls), *(each for _, each in exact)])
         self.arrays.space = Space(
@@ -154,7 +146,7 @@ class _Elements:
             named=tuple((symbol, formula) for formula, symbol in self.named.items()),
             derivatives=self.derivatives,
             sides=tuple((marker, text) for marker, (_, text) in zip(markers, sides, strict=True)),
-            walls=(ends.count({0}), ends.count({1})),
+            walls=wall_counts,
             initial=tuple(value for _, value in starts if value.has(self.x)),
             profiles=tuple(dict.fromkeys(found for each in known for found in self._profiles(each))),
             equal=tuple(dict.fromkeys([*self.at_ends, *self.operators.limits])),
@@ -170,6 +162,33 @@ class _Elements:
             notes=(*written.notes, *self.operators.notes),
         )
         return for_one_component(model, self.arrays)
+
+    def _fluxes(self, equations: list[Relation]) -> dict[tuple[sp.Symbol, int], sp.Expr]:
+        """What has to be continuous between elements. Each equation speaks for the unknowns that no earlier one has."""
+        calculus, written = self.calculus, self.written
+        fluxes: dict[tuple[sp.Symbol, int], sp.Expr] = {}
+        for own, equation in zip(written.unknowns, equations, strict=True):
+            spare = [each for each in (own, *written.unknowns) if all(each != unknown for unknown, _ in fluxes)]
+            fluxes |= calculus.continuous(
+                equation.expression, {each: self.orders[each] for each in spare}, equation.place
+            )
+        return fluxes
+
+    def _carrying(self, equations: list[Relation], sides: list[sp.Expr]) -> tuple[list[Relation], list[sp.Symbol]]:
+        """The equations inside the elements, and a marker for each condition in space.
+
+        The first equation carries those conditions, each times its marker, until the planner takes them out.
+        """
+        markers = [declare(self.arrays, Marker.numbered(k), 0.01, None) for k in range(len(sides))]
+        lowered = [replace(each, expression=self._taken(each.expression, "inside", each.place)) for each in equations]
+        carried = sp.Add(*(marker * condition for marker, condition in zip(markers, sides, strict=True)))
+        lowered[0] = replace(lowered[0], expression=lowered[0].expression + carried)
+        return lowered, markers
+
+    def _counts_at_ends(self, walls: list[Relation]) -> tuple[int, int]:
+        """How many of the conditions are at the left end alone, and how many at the right."""
+        ends = [{self._end_of(wall, each.place) for wall in each.expression.atoms(Wall)} for each in walls]
+        return ends.count({0}), ends.count({1})
 
     def _name(self, formula: sp.Expr, wish: str, value: complex, size: sp.Expr | None, is_matrix: bool) -> sp.Symbol:
         if formula not in self.named:

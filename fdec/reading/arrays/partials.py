@@ -3,7 +3,7 @@
 u(x, t) becomes u, u(x, 0) becomes u(0) and u_t becomes u'. What acts in space becomes a node of `model.arrays`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import takewhile
 
@@ -203,21 +203,23 @@ class Partials(Rewriter):
             argument = rest.pop(0)
             assert isinstance(argument.atom, Group)
             operand = argument.atom.items[0]
-        details = [
-            part
-            for each in details
-            for part in (each.lone.items if isinstance(each.lone, Group) and len(each.lone.items) > 1 else [each])
-        ]
         value = Factor(Group("(", (self.sum(operand),), operand.at), True)
-        while details:
-            variable = details.pop(0)
-            if variable.name not in (axes.space, axes.time):
-                remedy = f"Write it as in diff(u, {axes.space}, 2)."
-                raise self.source.error(variable.at, "This derivative does not name its variable.", remedy)
-            order = details.pop(0) if details and details[0].name not in (axes.space, axes.time) else None
+        for variable, order in self._variables_and_orders(details):
             if order is None or not (isinstance(order.lone, Number) and order.lone.value == 0):
                 value = Factor(braced(self._with_operators([self._operator(factor, variable, order), value])), True)
         return [self._decorated(replace(factor, atom=value.atom), argument)]
+
+    def _variables_and_orders(self, arguments: list[Sum]) -> Iterator[tuple[Sum, Sum | None]]:
+        """The arguments x, 2, t or {x, 2}, t as (x, 2) and (t, None)."""
+        variables, details = (self.axes.space, self.axes.time), list[Sum]()
+        for each in arguments:
+            details += each.lone.items if isinstance(each.lone, Group) and len(each.lone.items) > 1 else [each]
+        while details:
+            variable = details.pop(0)
+            if variable.name not in variables:
+                remedy = f"Write it as in diff(u, {self.axes.space}, 2)."
+                raise self.source.error(variable.at, "This derivative does not name its variable.", remedy)
+            yield variable, details.pop(0) if details and details[0].name not in variables else None
 
     def _operator(self, form: Factor, variable: Sum, order: Sum | None) -> Factor:
         label = _LETTERS.get(form.name)
@@ -260,17 +262,26 @@ class Partials(Rewriter):
 
     def _in_space(self, factor: Factor) -> tuple[Factor | None, int, list[Sum]] | None:
         """For an operator in space: the same in time, its side and its stated limit. The Laplacian has no such twin."""
-        atom, space = factor.atom, self.axes.space
-        if factor.name in _WHOLE_OPERATORS and factor.name not in self.defined | self.fields:
-            return None, 0, []
-        if isinstance(atom, WrittenOperator):
-            lower, upper = (limit.items[0] if limit else None for limit in (atom.lower, atom.upper))
-            plain = replace(factor, atom=replace(atom, lower=None, upper=None))
-            if upper is not None and upper.name == space:
-                return plain, LEFT, [lower] if lower else []
-            return (plain, RIGHT, [upper] if upper else []) if lower is not None and lower.name == space else None
-        if not factor.name or not has_operator_letter(factor.name) or factor.name in self.defined | self.fields:
+        if isinstance(factor.atom, WrittenOperator):
+            return self._by_limits(factor, factor.atom)
+        if not factor.name or factor.name in self.defined | self.fields:
             return None
+        if factor.name in _WHOLE_OPERATORS:
+            return None, 0, []
+        return self._by_subscripts(factor) if has_operator_letter(factor.name) else None
+
+    def _by_limits(self, factor: Factor, atom: WrittenOperator) -> tuple[Factor, int, list[Sum]] | None:
+        """As `_in_space`, for {}_0 D_x and {}_x D_1."""
+        space = self.axes.space
+        lower, upper = (limit.items[0] if limit else None for limit in (atom.lower, atom.upper))
+        plain = replace(factor, atom=replace(atom, lower=None, upper=None))
+        if upper is not None and upper.name == space:
+            return plain, LEFT, [lower] if lower else []
+        return (plain, RIGHT, [upper] if upper else []) if lower is not None and lower.name == space else None
+
+    def _by_subscripts(self, factor: Factor) -> tuple[Factor, int, list[Sum]] | None:
+        """As `_in_space`, for names such as D_x, D_C_0_x and D_right."""
+        space = self.axes.space
         letter, *parts = factor.name.split("_")
         if not {space, "left", "right"} & {*parts}:
             return None

@@ -152,15 +152,15 @@ class _Shapes:
         if not changing:
             return self._listed(constant, is_matrix, name)
         terms = [self._listed(constant, is_matrix, None)] if any(map(any, constant)) else []
-        for (i, j), entry in changing.items():
-            if is_matrix:
-                one = self._listed(
-                    [[int((k, m) == (i, j)) for m in range(len(row))] for k, row in enumerate(rows)], True, None
-                )
-            else:
-                one = self._enter(hide(self.arrays, Unit(i + 1, len(rows)), 1.0, None), [len(rows)], False)
-            terms.append(one * entry)
+        terms += [self._with_single_one(rows, *index, is_matrix) * entry for index, entry in changing.items()]
         return sp.Add(*terms)
+
+    def _with_single_one(self, rows: list[list[sp.Expr]], i: int, j: int, is_matrix: bool) -> sp.Expr:
+        """An array in the shape of `rows`, with a one in row i and column j, and zeros elsewhere."""
+        if not is_matrix:
+            return self._enter(hide(self.arrays, Unit(i + 1, len(rows)), 1.0, None), [len(rows)], False)
+        entries = [[int((k, m) == (i, j)) for m in range(len(row))] for k, row in enumerate(rows)]
+        return self._listed(entries, True, None)
 
     def _listed(self, rows: list[list[Any]], is_matrix: bool, name: str | None) -> sp.Symbol:
         formula = Listed(*(Listed(*row) if is_matrix else row[0] for row in rows))

@@ -88,23 +88,28 @@ class _Notation(Rewriter):
         self.constants = {*arrays, *(name for name, body in definitions.items() if self._is_literal_sum(body))}
         lefts = [each.body.sides[0].run for each in tree.statements if isinstance(each.body, Equality)]
         self.functions = dict(filter(None, map(_function_defined_by, tree.statements)))
-        definitions |= self.functions
+        self._find_matrices(definitions | self.functions, arrays)
+        self.conditioned = {left[0].name for left in lefts if len(left) == 2 and bracket_of(left[1])} - {""}
+        self.takes_points = self._with_points_in_square_brackets(lefts, sums)
+        self.used |= {name.rpartition("_")[0] for name in self.used} & {*arrays}
+
+    def _find_matrices(self, definitions: Mapping[str, Sum], arrays: Mapping[str, Any]) -> None:
+        """Sets `named_matrices` to those given or written out, and `matrices` to all that are or hold one."""
         self.matrices = {name for name, array in arrays.items() if array.ndim == 2}
         self.named_matrices = self.matrices | {
             name for name, body in definitions.items() if self._is_literal_sum(body) and _is_matrix(body.run[0])
         }
         while found := {n for n, body in definitions.items() if n not in self.matrices and self._has_matrix(body)}:
             self.matrices |= found
-        conditioned = {left[0].name for left in lefts if len(left) == 2 and bracket_of(left[1])}
-        self.conditioned = conditioned - {""}
-        # Where the text writes X[0] = or X[t], square brackets after X hold a point.
-        self.takes_points = {left[0].name for left in lefts if len(left) == 2 and left[1].bracket == "["}
-        self.takes_points |= {
+
+    def _with_points_in_square_brackets(self, lefts: list[tuple[Factor, ...]], sums: list[Sum]) -> set[str]:
+        """Where the text writes X[0] = or X[t], square brackets after X hold a point, and no index."""
+        in_conditions = {left[0].name for left in lefts if len(left) == 2 and left[1].bracket == "["}
+        return in_conditions | {
             name.text
             for name, _, after in names_in(sums)
             if (bracket := bracket_of(after)) and bracket.bracket == "[" and bracket.items[0].name in self.variables
         }
-        self.used |= {name.rpartition("_")[0] for name in self.used} & {*arrays}
 
     def statement(self, statement: Statement) -> Statement:
         name, body = defined_by(statement) or ("", None)

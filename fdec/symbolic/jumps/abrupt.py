@@ -68,38 +68,45 @@ def as_function(expression: sp.Expr, normaliser: Normaliser, is_pointwise: bool 
 
 
 def _value(node: Abrupt, normaliser: Normaliser, is_pointwise: bool) -> sp.Expr:
-    facts, order, operand, time = normaliser.facts, node.order, node.operand, node.time
+    facts, order, operand = normaliser.facts, node.order, node.operand
     if facts.decide_equal(order, ZERO):
         return operand
     is_impulsive = not facts.decide_less(order, ONE)
-    if time is not None:
+    if node.time is not None:
         if is_impulsive and not is_pointwise:
             raise HoldsImpulse
-        if is_impulsive and facts.decide_whole(order):
-            return ZERO
-        # The power rule, from the jump on.
-        distance = T if time == 0 else T - time if order.is_Integer else fn.absolute(T - time)
-        return (
-            operand * fn.power(distance, -order) / (sp.factorial(-order) if order.is_Integer else fn.gamma(1 - order))
-        )
+        return ZERO if is_impulsive and facts.decide_whole(order) else _of_jump(operand, order, node.time)
     if facts.decide_less(order, ZERO):
         return Integral(-order, operand)
     if is_impulsive and not is_pointwise and (operand.has(*JUMPING) or has_jumping_samples(operand, facts)):
         raise HoldsImpulse
+    explicit = _without_differencing(node, normaliser)
+    return RL(order, operand) if explicit is None else as_function(explicit, normaliser, is_pointwise)
+
+
+def _of_jump(height: sp.Expr, order: sp.Expr, time: sp.Expr) -> sp.Expr:
+    """The power rule, from the jump on."""
+    distance = T if time == 0 else T - time if order.is_Integer else fn.absolute(T - time)
+    return height * fn.power(distance, -order) / (sp.factorial(-order) if order.is_Integer else fn.gamma(1 - order))
+
+
+def _without_differencing(node: Abrupt, normaliser: Normaliser) -> sp.Expr | None:
+    """The derivative of a known function in terms that the solver need not difference, if there are such."""
+    facts, order, operand = normaliser.facts, node.order, node.operand
     if _only_bends(operand) and not facts.decide_less(ONE, order):
-        # D^b F = F(0) D^b 1 + I^(1 - b) F', where F' needs no differencing.
+        # D^b F = F(0) D^b 1 + I^(1 - b) F'
         series = normaliser.known.expand(operand, TINY)
         if facts.decide_less(ZERO, series.rest):
             start = series.constant_term(facts)
             jump = ZERO if facts.decide_zero(start) else start * Abrupt(order, ONE)
-            return as_function(jump + Abrupt(order - 1, derivative(with_steps(operand), T)), normaliser, is_pointwise)
+            return jump + Abrupt(order - 1, derivative(with_steps(operand), T))
     if operand.has(Smooth) and facts.decide_less(ONE, order) and (measured := _of_smooth(node, normaliser)) is not None:
-        return as_function(measured, normaliser, is_pointwise)
+        return measured
     if (pieces := _by_periods(operand, normaliser)) is not None:
         explicit = normaliser.apply(RL(order, pieces))
         if all(each.time is not None for each in explicit.atoms(Abrupt)):
-            return as_function(explicit, normaliser, is_pointwise)
-    return RL(order, operand)
+            return explicit
+    return None
 
 
 def _of_smooth(node: Abrupt, normaliser: Normaliser) -> sp.Expr | None:

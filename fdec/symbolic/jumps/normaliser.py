@@ -58,6 +58,11 @@ class JumpNormaliser(Normaliser):
             return self._tempered(node)
         if not isinstance(node, PowerLawDerivative) or not operand.has(*SWITCHES, Smooth, Sampled):
             return super().apply(node)
+        return self._of_rough(node)
+
+    def _of_rough(self, node: PowerLawDerivative) -> sp.Expr:
+        """A derivative whose operand holds a switch, samples or a Python function."""
+        operand = node.operand
         if len(parts := self._independent_parts(operand)) > 1:
             return sp.Add(*(self.apply(node.on(part)) for part in parts))
         constant, power, function = split_power(operand, self.unknowns)
@@ -160,17 +165,7 @@ class JumpNormaliser(Normaliser):
         """The first Taylor coefficients of the factor of an impulse, which has to be smooth enough there."""
         facts, sides = self.facts, []
         for is_after in (False, True):
-            function, values = beside(factor, time, is_after, self.known), []
-            if time == 0 and not is_after:
-                function = before_start(factor, self.known)
-            if time == 0:
-                series = self.known.expand(function, count - 1 + TINY)
-                if facts.decide_less(count - 1, series.rest) and all(p.is_Integer and p >= 0 for p, _ in series.terms):
-                    values = [sp.Add(*(c for p, c in series.terms if p == j)) for j in range(count)]
-            elif not function.has(Operator) and (count == 1 or is_smooth(function.replace(fn.step, lambda _: ONE))):
-                for j in range(count):
-                    values.append(function.xreplace({T: time}))
-                    function = derivative(function, T) / (j + 1) if j + 1 < count else function
+            values = self._taylor_beside(factor, time, count, is_after)
             if not values or not all(map(facts.is_finite, values)):
                 raise HoldsImpulse("The factor of an impulse has no value where the impulse acts.", "Give its value.")
             sides.append(values)
@@ -180,6 +175,19 @@ class JumpNormaliser(Normaliser):
                 "Multiply the impulse by the value that is meant, or move one of the two a little.",
             )
         return sides[1]
+
+    def _taylor_beside(self, factor: sp.Expr, time: sp.Expr, count: int, is_after: bool) -> list[sp.Expr]:
+        """So many Taylor coefficients just before or after the time. Nothing, if it is not smooth enough there."""
+        function, values = beside(factor, time, is_after, self.known), []
+        if time == 0:
+            series = self.known.expand(function if is_after else before_start(factor, self.known), count - 1 + TINY)
+            if self.facts.decide_less(count - 1, series.rest) and all(p.is_Integer and p >= 0 for p, _ in series.terms):
+                values = [sp.Add(*(c for p, c in series.terms if p == j)) for j in range(count)]
+        elif not function.has(Operator) and (count == 1 or is_smooth(function.replace(fn.step, lambda _: ONE))):
+            for j in range(count):
+                values.append(function.xreplace({T: time}))
+                function = derivative(function, T) / (j + 1) if j + 1 < count else function
+        return values
 
     def _on_abrupt(self, operator: Operator, node: Abrupt) -> sp.Expr:
         if isinstance(operator, PowerLaw):

@@ -10,14 +10,14 @@ which hold just before it, while the unknown itself may jump there.
 Terms are ranked by their *roughness*: 0 for a jump, 1 for an impulse, b for the derivative of order b of a jump.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import sympy as sp
 
 from fdec.errors import UnsupportedError
 from fdec.model.nodes import TINY, At, T
-from fdec.model.operators import RL, Integral, PowerLawDerivative
+from fdec.model.operators import RL, Integral, Operator, PowerLawDerivative
 from fdec.model.problem import Relation
 from fdec.model.terms import atoms_of, depends_on, derivative, is_smooth, slopes_of
 from fdec.symbolic.jumps import Normalised
@@ -223,10 +223,7 @@ class _Splitter:
         plain = {atom: parts for atom in atoms if (parts := self._split_at_level(atom))}
         higher = {atom: share for atom in atoms if (share := self._rough_share(atom)) is not None}
         if time == 0:
-            function = function.xreplace({atom: self.parts[atom.operand].of_smooth(atom) for atom in higher})
-            for parts in self.parts.values():
-                function = parts.before_start(function)
-            return At(as_function(self._with_formulae(function), self.normaliser), time)
+            return At(self._before_start(function, higher), time)
 
         def written(replacements: dict[sp.Expr, sp.Expr]) -> sp.Expr:
             replaced = self._with_formulae(outside_operators(function, replacements))
@@ -250,6 +247,13 @@ class _Splitter:
                 condition.place,
             )
         return At(after, time)
+
+    def _before_start(self, function: sp.Expr, derivatives: Iterable[Operator]) -> sp.Expr:
+        """The function with only the smooth parts of the unknowns, also under these derivatives."""
+        function = function.xreplace({atom: self.parts[atom.operand].of_smooth(atom) for atom in derivatives})
+        for parts in self.parts.values():
+            function = parts.before_start(function)
+        return as_function(self._with_formulae(function), self.normaliser)
 
     def _split_at_level(self, atom: sp.Expr) -> Parts | None:
         """The split of which this atom is the very derivative that is w + S."""

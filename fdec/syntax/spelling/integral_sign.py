@@ -143,29 +143,35 @@ def _differential(pieces: Sequence[Piece], context: TextContext) -> tuple[list[P
     if not may_start_differential(peek(pieces)) or pieces[0].kind == "(":
         return [], 0
     typed = list(islice(pieces, _LONGEST_DIFFERENTIAL))
-    first, *others = with_plain_d(typed)
-    if first.text == "d":
-        after = (
-            [*others[0].inner, *others[1:]]
-            if kinds(peek(others).inner) == ["NAME"] and others[0].kind == "{"
-            else others
-        )
-    elif _is_dummy_name(first.text[1:]) and first.text not in context.assigned:
-        after = [first._replace(text=first.text[1:]), *others]
-    else:
-        return [], 0
+    after = _after_d(typed, context)
     dummy = _leading_name(after)
     left = after[len(dummy) :]
     is_factor = typed[0].text == "d" and typed[0].kind == "NAME" and "d" in context.assigned
     ends_a_piece = len(left) < len(typed) and left == typed[len(typed) - len(left) :]
     if not dummy or not ends_a_piece or (is_factor and peek(left).kind not in _TERM_ENDS):
         return [], 0
-    if peek(left).kind == "/" and peek(left, 1).kind != "(" and may_start_differential(peek(left, 1)):
-        return [], 0
-    argument = peek(left).inner if peek(left).kind == "(" and not left[0].spaced else ()
-    if kinds(argument) == ["NAME"] and not (context.is_defined(argument[0].text) or _spelt(argument) == _spelt(dummy)):
-        return [], 0  # dy(s) is the differential of a function
-    return dummy, len(typed) - len(left)
+    return ([], 0) if _is_of_function(dummy, left, context) else (dummy, len(typed) - len(left))
+
+
+def _after_d(typed: list[Piece], context: TextContext) -> list[Piece]:
+    """What follows the leading d, whether that is a piece of its own or the first letter of a name. Else nothing."""
+    first, *others = with_plain_d(typed)
+    if first.text == "d":
+        is_braced = peek(others).kind == "{" and kinds(others[0].inner) == ["NAME"]
+        return [*others[0].inner, *others[1:]] if is_braced else others
+    if _is_dummy_name(first.text[1:]) and first.text not in context.assigned:
+        return [first._replace(text=first.text[1:]), *others]
+    return []
+
+
+def _is_of_function(name: list[Piece], following: list[Piece], context: TextContext) -> bool:
+    """Whether the differential of this name is that of a function, as in dy/ds and dy(s)."""
+    if peek(following).kind == "/" and peek(following, 1).kind != "(" and may_start_differential(peek(following, 1)):
+        return True
+    argument = following[0].inner if peek(following).kind == "(" and not following[0].spaced else ()
+    return kinds(argument) == ["NAME"] and not (
+        context.is_defined(argument[0].text) or _spelt(argument) == _spelt(name)
+    )
 
 
 def _is_dummy_name(name: str) -> bool:

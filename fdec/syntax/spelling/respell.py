@@ -129,31 +129,33 @@ def _respell_level(pieces: Sequence[Piece], context: TextContext, depth: int) ->
     done: list[Piece] = []
     while rest:
         piece = rest.popleft()
-        if piece.kind in _NEVER_RESPELT:
-            done.append(piece)
-        elif may_start_differential(piece) and (derivative := inline_derivative(piece, peek(done, -1), rest, context)):
-            done += derivative
-        elif piece.kind == "NAME":
-            done += scripted_name(piece, rest, context)
-        elif piece.kind in BRACKETS:
-            done += _bracket(piece, done, rest, context)
-        elif piece.kind == "COMMAND":
-            done += _command(piece, done, rest, context)
-        elif piece.kind == "_" and peek(done, -1).kind in ("[", "(") and _names_point(peek(rest)):
-            done.append(_take_point(piece, rest, context.source))
-        elif piece.kind in ("^", "_"):
-            done += _script(piece, done, rest, context)
-        elif piece.kind == "|" and peek(rest).kind == "_" and _names_point(peek(rest, 1)):
-            rest.popleft()
-            done.append(_take_point(piece, rest, context.source))
-        else:
-            done.append(piece)
+        done += [piece] if piece.kind in _NEVER_RESPELT else _respelt(piece, done, rest, context)
     if "|" in kinds(done):
         done = _absolute_values(done, context.source)
     return [
         _respell_bracket(piece, before, context, depth) if piece.inner else piece
         for before, piece in pairwise([NOTHING, *done])
     ]
+
+
+def _respelt(piece: Piece, done: list[Piece], rest: deque[Piece], context: TextContext) -> list[Piece]:
+    """What takes the place of a piece. It may use up some of those that are `done`, and some of the `rest`."""
+    if may_start_differential(piece) and (derivative := inline_derivative(piece, peek(done, -1), rest, context)):
+        return derivative
+    if piece.kind == "NAME":
+        return scripted_name(piece, rest, context)
+    if piece.kind in BRACKETS:
+        return _bracket(piece, done, rest, context)
+    if piece.kind == "COMMAND":
+        return _command(piece, done, rest, context)
+    if piece.kind == "_" and peek(done, -1).kind in ("[", "(") and _names_point(peek(rest)):
+        return [_take_point(piece, rest, context.source)]
+    if piece.kind in ("^", "_"):
+        return _script(piece, done, rest, context)
+    if piece.kind == "|" and peek(rest).kind == "_" and _names_point(peek(rest, 1)):
+        rest.popleft()
+        return [_take_point(piece, rest, context.source)]
+    return [piece]
 
 
 def _respell_bracket(piece: Piece, before: Piece, context: TextContext, depth: int) -> Piece:
@@ -278,17 +280,8 @@ def _command(command: Piece, done: list[Piece], rest: deque[Piece], context: Tex
         return command_derivative(command, rest, context)
     if word == "partial" and peek(rest).kind in ("_", "^"):
         return partial_operator(command, rest, context)
-    if word == "partial":
-        raise source.partial_derivative(command.at, "This ∂ is not part of a derivative in the variable")
-    if word in D_COMMANDS:
-        remedy = "Write a derivative as \\frac{dy}{dt}, and an integral as \\int_0^t f(s) \\, ds."
-        raise source.error(command.at, f"This \\{word} is not part of a derivative or an integral.", remedy)
     if word == "vulgar":
-        fraction = take_argument(rest, command, source)
-        mixed = peek(done, -1).text.isdigit() and peek(done, -2).kind != "^"
-        if mixed and command.spaced:
-            raise source.error(command.at, "This may be a mixed number or a product.", "Write it with + or *.")
-        return [command.enclose([done.pop(), command.make("+"), *fraction] if mixed else fraction)]
+        return _vulgar_fraction(command, done, rest, source)
     if word == "sqrt":
         return _root(command, rest, source)
     if word in _ROOTS:
@@ -301,10 +294,29 @@ def _command(command: Piece, done: list[Piece], rest: deque[Piece], context: Tex
         raised, lowered = (command.enclose(take_argument(rest, command, source)) for _ in range(2))
         rest.extendleft([lowered, command.make("_"), raised, command.make("^")])
         return prescribed_operator(command, rest, context)
+    raise _refused_command(command, source)
+
+
+def _refused_command(command: Piece, source: Source) -> FdecError:
+    word = command.text
+    if word == "partial":
+        return source.partial_derivative(command.at, "This ∂ is not part of a derivative in the variable")
+    if word in D_COMMANDS:
+        remedy = "Write a derivative as \\frac{dy}{dt}, and an integral as \\int_0^t f(s) \\, ds."
+        return source.error(command.at, f"This \\{word} is not part of a derivative or an integral.", remedy)
     if word in ("prod", "lim"):
-        raise source.unsupported(command.at, f"\\{word} is not supported.", "Write the terms out.")
+        return source.unsupported(command.at, f"\\{word} is not supported.", "Write the terms out.")
     remedy = "Write it in plain text. For a name or a function, leave out the backslash."
-    raise source.error(command.at, f"The LaTeX command \\{word} is not known.", remedy)
+    return source.error(command.at, f"The LaTeX command \\{word} is not known.", remedy)
+
+
+def _vulgar_fraction(command: Piece, done: list[Piece], rest: deque[Piece], source: Source) -> list[Piece]:
+    """½, which takes the 1 of 1½ with it."""
+    fraction = take_argument(rest, command, source)
+    mixed = peek(done, -1).text.isdigit() and peek(done, -2).kind != "^"
+    if mixed and command.spaced:
+        raise source.error(command.at, "This may be a mixed number or a product.", "Write it with + or *.")
+    return [command.enclose([done.pop(), command.make("+"), *fraction] if mixed else fraction)]
 
 
 def _root(command: Piece, rest: deque[Piece], source: Source) -> list[Piece]:

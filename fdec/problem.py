@@ -157,11 +157,11 @@ class Problem:
         method: str = AUTO,
         n: int | None = None,
     ) -> list[Any]:
-        """Solves for many sets of parameters.
+        """Solves for many sets of parameters. Members that are alike are solved together, which is faster than a loop.
 
         Args:
             members: The `params` of each solve.
-            executor: Any concurrent.futures executor. Left out, the solves run here, in turn.
+            executor: Any concurrent.futures executor, which gets them in batches. Left out, the solves run here.
             tol: As for `solve`.
             method: As for `solve`.
             n: As for `solve`.

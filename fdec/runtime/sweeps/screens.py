@@ -27,6 +27,7 @@ from fdec.runtime.sweeps.factors import Factors
 from fdec.runtime.sweeps.family import Family, product
 from fdec.runtime.sweeps.newton import LEEWAY
 
+DAMPED_ANGLE = np.pi / 2 + 0.1  # a mode exp(s t) with s at a wider angle dies out within a few turns
 CAUTION = 2  # a member that comes within this factor of a safeguard's threshold is not cleared
 
 
@@ -100,7 +101,7 @@ def may_near_zero_over_zero(family: Family, t: Array, values: Array) -> Array:
 
 
 def may_hide_growth(family: Family, length: float, rule: Rule, t: Array, values: Array) -> Array:
-    """Whether a mode may grow faster than the panel's nodes can follow, or a slope has a peak between them."""
+    """Whether a mode that is too fast for the panel's nodes may grow or ring, or a slope has a peak between them."""
     layout, slopes, rate = family.layout, family.slopes(t, values), SEEN_GROWTH / length / CAUTION
     tails = abs(product(rule.to_chebyshev[:, -TAIL:].T, slopes)).max(axis=1)
     may_peak = (tails > UNRESOLVED * abs(slopes).max(axis=1)).any(axis=0)
@@ -127,6 +128,6 @@ def may_hide_growth(family: Family, length: float, rule: Rule, t: Array, values:
         is_asked = may_grow & np.isfinite(np.sum(strength, axis=(-2, -1)))
         matrices = -inverse[is_asked] @ integrated[is_asked]
         powers = matrices[:, 0] if layout.densities == 1 else np.linalg.eigvals(matrices)
-        growth = abs(powers) ** (1 / depth) * np.cos(np.minimum(abs(np.angle(powers)) / depth, np.pi))
-        may_grow[is_asked] = ~(growth.max(axis=1) < rate)
+        is_harmless = (abs(powers) < rate**depth) | (abs(np.angle(powers)) > depth * DAMPED_ANGLE)
+        may_grow[is_asked] = ~is_harmless.all(axis=1)
     return may_peak | may_grow.any(axis=0)

@@ -151,6 +151,14 @@ def test_hidden_growth_in_one_member_is_owned_up_to(text):
     assert_honest([u["u"] for u in solutions], [np.cos(T)] * 4)
 
 
+def test_a_mode_that_turns_far_faster_than_it_grows_is_owned_up_to():
+    problem = fdec.compile("k = 1; u' = (k + 1e7 i) (u - cos(t)) - sin(t); u(0) = 1; t in [0, 1]")
+    with pytest.warns(fdec.AccuracyWarning, match="Member 4") as caught:
+        solutions = problem.sweep(over([-4e7, -3e7, -2e7, -1e7, 50]), method="panels")
+    assert len(caught) == 1
+    assert_honest(solutions[:4], [np.cos(T)] * 4)
+
+
 def test_a_member_that_nears_zero_over_zero_is_not_trusted():
     """(1 - cos(u)) / u^2 is a half for a tiny u, and is computed as zero."""
     problem = fdec.compile("c = 1; u' = c (1 - cos(u)) / u^2; u(0) = c; t in [0, 1]")

@@ -21,8 +21,8 @@ from fdec.runtime.panels.piecewise import Grid
 from fdec.runtime.panels.rule import Rule, transfer
 from fdec.runtime.panels.solver import CHECKS, SHAKE, SHAKEN_FROM, Checked
 from fdec.runtime.panels.solver import _relative_errors as relative_errors
-from fdec.runtime.panels.stability import SEEN_GROWTH, hidden_growth
 from fdec.runtime.panels.trajectory import TAIL, Trajectory
+from fdec.runtime.panels.unfollowed import unfollowed_errors
 from fdec.runtime.sweeps import screens
 from fdec.runtime.sweeps.family import Family, members_first, product, weights_of
 from fdec.runtime.sweeps.member import Member
@@ -59,7 +59,8 @@ def outcomes(course: Course) -> dict[Member, Outcome]:
     """The outcomes of the members that meet their tolerance and pass every safeguard."""
     family, run = course.family, course.family.run
     checked: dict[int, Checked] = {}
-    pending = np.flatnonzero(_is_sound(course)).tolist()
+    grid = Grid(course.mesh, course.rule, family.layout.stretch)
+    pending = np.flatnonzero(_is_sound(course, grid)).tolist()
     for nodes, bias in CHECKS:
         if not pending:
             break
@@ -79,6 +80,8 @@ def outcomes(course: Course) -> dict[Member, Outcome]:
     if shaken := [index for index in pending if checked[index].errors.max() > SHAKEN_FROM]:
         for index in np.compress(_may_be_all_rounding(course.part(np.array(shaken))), shaken):
             del checked[index]
+    for index in list(_with_unfollowed_modes(course, grid, checked)):
+        del checked[index]
     return {family.members[index]: run.outcome(each, run.scan.domain) for index, each in checked.items()}
 
 
@@ -111,21 +114,25 @@ def replay(model: Course, integrator: Integrator, shake: float = 0.0) -> Course:
     return Course(family, model.mesh, rule, values)
 
 
-def _is_sound(course: Course) -> Array:
-    """By member, whether it has solved its own equations, nears no 0/0, and has no mode that grows unseen."""
-    family, mesh = course.family, course.mesh
-    grid = Grid(mesh, course.rule, family.layout.stretch)
-    is_sound, may_grow = np.ones(family.size, bool), np.zeros(family.size, bool)
-    for first in range(0, len(mesh), PANELS_AT_ONCE):
+def _is_sound(course: Course, grid: Grid) -> Array:
+    """By member, whether it has solved its own equations, and nears no 0/0."""
+    family, is_sound = course.family, np.ones(course.family.size, bool)
+    for first in range(0, len(course.mesh), PANELS_AT_ONCE):
         part = slice(first, first + PANELS_AT_ONCE)
         t, values = grid.times[part].ravel(), np.concatenate(course.values[part], axis=1)
         is_sound &= family.agrees(t, values) & ~screens.may_near_zero_over_zero(family, t, values)
-    for panel, t, values in zip(mesh, grid.times, course.values, strict=True):
-        may_grow |= screens.may_hide_growth(family, panel.length, course.rule, t, values)
-    for index in np.flatnonzero(may_grow & is_sound).tolist():
-        collocation, values = family.members[index].run.collocation, np.array(course.values[..., index])
-        is_sound[index] = not hidden_growth(collocation, grid.times, values, SEEN_GROWTH / grid.columns[4]).any()
     return is_sound
+
+
+def _with_unfollowed_modes(course: Course, grid: Grid, checked: dict[int, Checked]) -> Iterator[int]:
+    """The members whose errors a single solve would raise, for a mode that is too fast for the panels."""
+    family, is_doubtful = course.family, np.zeros(course.family.size, bool)
+    for panel, t, values in zip(course.mesh, grid.times, course.values, strict=True):
+        is_doubtful |= screens.may_hide_growth(family, panel.length, course.rule, t, values)
+    for index in checked.keys() & np.flatnonzero(is_doubtful).tolist():
+        run, values = family.members[index].run, np.array(course.values[..., index])
+        if unfollowed_errors(run.collocation, grid, values, checked[index].errors, run.panel_tolerance) is not None:
+            yield index
 
 
 def _may_be_all_rounding(course: Course) -> Array:

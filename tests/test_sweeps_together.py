@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from scipy.special import erfcx, gamma, wofz
+from scipy.special import erf, erfcx, gamma, wofz
 
 import fdec
 from fdec.runtime.options import Options
@@ -124,11 +124,13 @@ def test_each_member_has_its_own_python_function_and_one_may_fail(alone):
 
 
 def test_a_narrow_pulse_in_one_member_is_seen():
-    heights = [1e-30, 2e-30, 3e-30, 1e3, 4e-30]
-    text = "k = 1; c = 1; u' = c + k exp(-1e8 (t - 0.4321)^2); u(0) = 0; t in [0, 1]"
-    members = [{"k": k, "c": c} for k, c in zip(heights, range(1, 6), strict=True)]
-    solutions = fdec.compile(text).sweep(members, method="panels")
-    assert_honest(solutions, [each["c"] * T + each["k"] * np.sqrt(np.pi) / 1e4 * (T > 0.4321) for each in members])
+    """The others' pulses are wide, and their large initial values make one of them the pacemaker."""
+    members = [{"w": 1e-4, "c": 1}, *({"w": w, "c": 1e9} for w in (2, 3, 4))]
+    problem = fdec.compile("w = 1; c = 1; u' = exp(-((t - 0.4321) / w)^2); u(0) = c; t in [0, 1]")
+    answers = [
+        c + w * np.sqrt(np.pi) / 2 * (erf((T - 0.4321) / w) + erf(0.4321 / w)) for w, c in map(dict.values, members)
+    ]
+    assert_honest(problem.sweep(members, method="panels"), answers)
 
 
 def test_a_narrow_feature_that_one_member_meets_is_seen():
@@ -160,8 +162,8 @@ def test_a_mode_that_turns_far_faster_than_it_grows_is_owned_up_to():
 
 
 def test_a_member_that_nears_zero_over_zero_is_not_trusted():
-    """(1 - cos(u)) / u^2 is a half for a tiny u, and is computed as zero."""
-    problem = fdec.compile("c = 1; u' = c (1 - cos(u)) / u^2; u(0) = c; t in [0, 1]")
+    """(1 - cos(u)) / (u sin(u)) is a half for a tiny u, and is computed as zero."""
+    problem = fdec.compile("c = 1; u' = c (1 - cos(u)) / (u sin(u)); u(0) = c; t in [0, 1]")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         *_, tiny = problem.sweep(over([1, 1.1, 1.2, 1.3, 1e-9], "c"))
@@ -178,12 +180,11 @@ def test_members_that_blow_up_lose_no_others(alone):
 
 
 def test_a_member_that_leaves_the_domain_is_refused():
+    """The root is too small a term to make a kink."""
     rates = [0.2, 0.4, 0.6, 0.8, 3]
     with pytest.warns(UserWarning, match="index 4"):
-        *solutions, failed = fdec.compile("k = 1; u' = -k; v' = sqrt(u); u(0) = 1; v(0) = 0; t in [0, 1]").sweep(
-            over(rates)
-        )
-    assert_honest([u["v"] for u in solutions], [-2 / (3 * k) * np.expm1(1.5 * np.log1p(-k * T)) for k in rates[:4]])
+        *solutions, failed = fdec.compile("k = 1; u' = 1e-30 sqrt(u) - k; u(0) = 1; t in [0, 1]").sweep(over(rates))
+    assert_honest(solutions, [1 - k * T for k in rates[:4]])
     assert isinstance(failed, fdec.SolveError)
 
 

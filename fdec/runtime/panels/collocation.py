@@ -85,6 +85,11 @@ class Collocation:
         is_constant = all(not np.ndim(slope) for slope in compress(slopes, self.on_densities))
         return is_constant and not self.layout.is_first_kind
 
+    @property
+    def is_analytic(self) -> bool:
+        """Whether the Jacobian's entries are all that Newton's method needs, as they are in any real problem."""
+        return self._differences is None
+
     def _differences_if_needed(self, equations: Array, span: float) -> Differences | None:
         """None if the equations are analytic. Where the trace cannot follow the rows, some ordinary values tell."""
         differences = Differences(self.residuals, equations, self.columns)

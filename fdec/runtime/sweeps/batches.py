@@ -58,7 +58,7 @@ def _marched(batch: list[Member]) -> tuple[dict[Member, Outcome], list[list[Memb
 def _has_plain_newton(member: Member) -> bool:
     """Whether its equations are analytic, and the root that Newton's method finds does not depend on the way there."""
     system, collocation = member.system, member.run.collocation
-    if collocation._differences:
+    if not collocation.is_analytic:
         return False
     if system.linear or system.relaxing or not system.rough:  # an implicit system counts as rough
         return True

@@ -21,6 +21,9 @@ _SLOPE_ERRORS = EPS * np.where(GRID[1:] > 1e-3, GRID[1:] / np.diff(GRID), 0.0)
 SIGNIFICANT = 10  # a power is there if its coefficient is this many times its error
 DOUBTFUL = 1e-3  # a dropped power whose error is this share of the function's size may have been real
 ERROR_MARGIN = 3  # a value counts towards the function's size by what it exceeds this many times its error
+SHARED_DEGREES = 1024  # a basis's tables then take a megabyte
+
+SharedTables = dict[tuple[float, int, float, int], tuple[Array, Array]]
 
 
 class GridValues(NamedTuple):
@@ -33,8 +36,11 @@ class GridValues(NamedTuple):
     sizes: Array
 
 
-def on_grid(series: Expansion, leading: float = 0.0) -> GridValues:
-    """The functions of `series` at the points of GRID, divided by tau^leading."""
+def on_grid(series: Expansion, leading: float = 0.0, shared: SharedTables | None = None) -> GridValues:
+    """The functions of `series` at the points of GRID, divided by tau^leading.
+
+    Tables that are too long to keep for ever are taken from `shared`, or left there for the next call.
+    """
     values: Array = np.zeros((len(GRID), 1))
     sizes = np.zeros(len(GRID))
     for power in series.powers:
@@ -43,8 +49,13 @@ def on_grid(series: Expansion, leading: float = 0.0) -> GridValues:
         sizes += heights * abs(coefficients.item(0))
     for block in series.blocks:
         count, weight = len(block.entries), max(block.beta - leading, 0.0)
-        tables = _cached_tables if count <= CACHED_DEGREES else _tables
-        table, table_sizes = tables(block.beta, block.s, weight, max(count, CACHED_DEGREES))
+        key = block.beta, block.s, weight, max(count, CACHED_DEGREES)
+        if count <= CACHED_DEGREES:
+            table, table_sizes = _cached_tables(*key)
+        elif shared is not None and count <= SHARED_DEGREES:
+            table, table_sizes = shared[key] = shared.get(key) or _tables(*key)
+        else:
+            table, table_sizes = _tables(*key)
         entries = block.entries if block.factor == 1 else block.factor * block.entries
         values = values + table[:count].T.dot(entries)
         sizes += np.abs(entries[:, 0]).dot(table_sizes[:count])
@@ -71,18 +82,20 @@ class BandedCurve:
     `error` is the estimate, and `cancellation` the size of the terms over that of their sum.
     """
 
-    def __init__(self, series: Expansion, domain: Domain, least_error: float = 0.0) -> None:
+    def __init__(
+        self, series: Expansion, domain: Domain, least_error: float = 0.0, shared: SharedTables | None = None
+    ) -> None:
         self.domain, self.least_error = domain, least_error
         self.series, self.leading = series, 0.0
         if any(power.exponent < 0 for power in series.powers) or any(block.beta < 0 for block in series.blocks):
             self.series, doubt = _without_noise(series, 0.0)
             self.least_error = max(least_error, doubt)
             self.leading = min([0.0, *(power.exponent for power in self.series.powers)])
-        self.error, self.cancellation = self._estimate()
+        self.error, self.cancellation = self._estimate(shared)
 
-    def _estimate(self) -> tuple[float, float]:
+    def _estimate(self, shared: SharedTables | None) -> tuple[float, float]:
         """The relative error, which is infinite if it passes 1, and the cancellation."""
-        values, sizes = on_grid(self.series, self.leading)
+        values, sizes = on_grid(self.series, self.leading, shared)
         magnitudes = np.abs(values.T, order="C")
         # Summing the terms, and rounding tau, add to the errors in the coefficients.
         error = np.maximum.reduce(magnitudes[1:], initial=0.0) + EPS * sizes

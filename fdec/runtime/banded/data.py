@@ -29,7 +29,7 @@ CLUSTER_DEGREE = 6  # what a polynomial of this degree cannot fit on the cluster
 TINY = 1e-300  # keeps a zero out of quotients and logarithms
 
 # These trade the cost of a search against the digits that it wins. What they were tuned on is not recorded.
-FIRST_SAMPLES = 32
+FIRST_SAMPLES, FIRST_IF_NOISY = 64, 32  # either costs about the same, but fewer keep further from noise at the start
 NOISE_GROWTH = 30  # noise that grows by this factor towards the start comes from a formula that cancels there
 NOISE_CLEARANCE = 3  # times the furthest noisy point: no fit is checked nearer to the start
 GAIN_FOR_MORE_PARTS = 4  # in the error. More parts mean more bases
@@ -107,7 +107,8 @@ class Approximation:
         values = sampler(t)
         keep = np.isfinite(values)
         self.noise = self._noise(np.abs(values[keep & (t > NEAR_START * self.length)]).max(initial=0.0))
-        keep &= t > NOISE_CLEARANCE * self.length * TOWARDS_START[self.noise > GOOD / 4].max(initial=0.0)
+        if self.noise[-1]:
+            keep &= t > NOISE_CLEARANCE * self.length * TOWARDS_START[self.noise > GOOD / 4].max(initial=0.0)
         self.check_tau, self.check_values = t[keep] / self.length, values[keep]
 
     def _noise(self, scale: float) -> Array:
@@ -139,7 +140,7 @@ class Approximation:
         return best
 
     def _candidates(self, q: int) -> Iterator[Split]:
-        sheets, count = self.sampler.sheets, FIRST_SAMPLES
+        sheets, count = self.sampler.sheets, FIRST_IF_NOISY if self.noise[-1] else FIRST_SAMPLES
         while True:
             split = self._interpolant(count, sheets) or self._interpolant(count, sheets := 1)
             assert split is not None

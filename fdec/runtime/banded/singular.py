@@ -3,7 +3,7 @@
 import numpy as np
 
 from fdec.errors import IllPosedError
-from fdec.runtime.banded.curve import GRID, on_grid
+from fdec.runtime.banded.curve import GRID, SharedTables, on_grid
 from fdec.runtime.banded.section import Section, rounding
 from fdec.runtime.banded.series import Expansion
 from fdec.runtime.numbers import EPS, Array
@@ -41,7 +41,7 @@ def refuse_if_singular(section: Section) -> None:
         )
 
 
-def rounding_decides(section: Section, samples: Array) -> bool:
+def rounding_decides(section: Section, samples: Array, shared: SharedTables | None = None) -> bool:
     """Whether rounding, and not the equation, has decided how much of some function the solution holds.
 
     `samples` are the changes A^-1 E x for rounding errors E in the matrix. They are only the first term of a series in
@@ -56,7 +56,7 @@ def rounding_decides(section: Section, samples: Array) -> bool:
         return False
     first = samples[:, sizes.argmax()]
     second = matrix.solve(rounding(matrix.times(first, sizes=True)).astype(first.dtype))
-    values, terms = on_grid(_function(section, np.column_stack([first, second])))
+    values, terms = on_grid(_function(section, np.column_stack([first, second])), shared=shared)
     largest = np.abs(values).max(axis=0)
     # Several bases can stand in for each other, so their coefficients may be undecided though their sum is not.
     cancels = section.equations.q > 1 and largest[0] < CANCELLED * terms.max()

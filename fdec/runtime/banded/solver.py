@@ -9,7 +9,7 @@ import numpy as np
 
 from fdec.errors import SolveError, UnsupportedError
 from fdec.runtime.banded import limits
-from fdec.runtime.banded.curve import BandedCurve
+from fdec.runtime.banded.curve import BandedCurve, SharedTables
 from fdec.runtime.banded.equations import Equations
 from fdec.runtime.banded.growth import refuse_if_parts_grow
 from fdec.runtime.banded.matrix import nonzeros
@@ -70,13 +70,14 @@ def solve(
 def _curve(section: Section, best: Section, tail: float) -> BandedCurve:
     """The solution of `section` with samples of its error. `best` is the adaptive section, which has this `tail`."""
     equations, samples = best.equations, [best.error_samples()]
-    is_lost = tail > UNRESOLVED or rounding_decides(best, samples[0])
+    shared: SharedTables = {}
+    is_lost = tail > UNRESOLVED or rounding_decides(best, samples[0], shared)
     if tail > EPS:
         samples.append(SLOW_CONVERGENCE * _difference(equations, best.x, Section(equations, best.n // 2).x))
     if section is not best:
         samples.append(_difference(equations, section.x, best.x))
     functions = equations.functions(_columns(equations, section.x, samples, best.x))
-    return BandedCurve(functions, equations.context.domain, least_error=math.inf if is_lost else 0.0)
+    return BandedCurve(functions, equations.context.domain, math.inf if is_lost else 0.0, shared)
 
 
 def describe(system: System, domain: Domain, probes: Array) -> dict[str, str]:

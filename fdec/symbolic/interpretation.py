@@ -10,7 +10,7 @@ from fdec.model import functions as fn
 from fdec.model.nodes import TINY, Auxiliary
 from fdec.model.operators import Operator
 from fdec.model.problem import Model, Relation
-from fdec.model.terms import depends_on, is_linear
+from fdec.model.terms import depends_on, is_linear, paths_of
 from fdec.model.walks import nodes_of
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm, looking_ahead
@@ -18,7 +18,7 @@ from fdec.symbolic.jumps import normalised
 from fdec.symbolic.normalise import Normaliser
 from fdec.symbolic.series import ZERO, Expander
 from fdec.symbolic.start.analysis import Start, analyse_start
-from fdec.symbolic.start.principal import principal_terms
+from fdec.symbolic.start.principal import PrincipalTerm, principal_terms
 from fdec.symbolic.values import Values
 
 
@@ -130,6 +130,20 @@ def _notes_on(start: Start, facts: Facts) -> Iterator[str]:
             yield f"{unknown} {verb} unbounded at the start: its error is taken after dividing out the leading power."
     if any(principal.is_singular for principal in start.principals):
         yield "The start is a singular point of the equation, and the solution is the one that is regular there."
+    if len(start.principals) == 1 and _is_one_of_many(start.principals[0], facts):
+        yield (
+            f"This equation of the first kind has many solutions: its integral vanishes for some bounded "
+            f"{start.principals[0].unknown} other than zero, any multiple of which can be added. This is one of them."
+        )
+
+
+def _is_one_of_many(principal: PrincipalTerm, facts: Facts) -> bool:
+    """Whether the equation is of the first kind, with a kernel that leaves a part of the solution free."""
+    if not any(node.is_integral for node in principal.path.operators):
+        return False
+    from fdec.symbolic.volterra.free_powers import leaves_power_free  # few problems need it
+
+    return leaves_power_free(paths_of(principal.equation.expression, frozenset([principal.unknown])), facts)
 
 
 def _under_real_roots(model: Model) -> list[sp.Symbol]:

@@ -35,10 +35,17 @@ _ENDINGS = {
         "End the interval there, or say what you mean past it, as with abs(u)^(1/2).",
     ),
     "first kind": (
-        "No solution was found from {where} on, and there may be none: the equation has its unknown only under "
-        "integrals.",
+        "No solution was found from {where} on, and there may be none, or many: the equation has its unknown only "
+        "under integrals.",
         "There its right-hand side must be smoother than the integral of a jump, and at the start it must vanish as "
-        "fast. Give a kernel that vanishes at the moving limit as a formula, which can be differentiated.",
+        "fast. If the kernel vanishes at the moving limit, give it and the right-hand side as formulae, which can be "
+        "differentiated.",
+    ),
+    "unstable": (
+        "The march lost all its digits by {where}. The equation has its unknown only under integrals, and may well "
+        "have a solution beyond that point.",
+        "Check whether the kernel vanishes at the moving limit. If it does so throughout, give it and the right-hand "
+        "side as formulae, which can be differentiated. If at that point alone, end the interval before it.",
     ),
     "panels": (
         "The march stopped at {where}: the whole interval would need more panels than the limit of {limit}.",

@@ -277,8 +277,11 @@ class Run:
         """The error for a march that stopped early, with the sound part of its solution."""
         domain, trajectory = self.scan.domain, stalled.trajectory
         is_at_break = not trajectory.mesh or not AT_BREAK * domain.length < _past_break(trajectory.mesh[-1])
-        if self.is_integral_equation and self.system.linear and is_at_break and stalled.cause != "panels":
-            stalled = Stalled("first kind", trajectory)
+        if self.is_integral_equation and self.system.linear and stalled.cause != "panels":
+            # Radau's nodes are unstable where the data have to be differentiated more than once.
+            is_smoothing = self.layout.total_order.max() > 1 or not all(r.has_transform for r in self.system.integrals)
+            if is_at_break or is_smoothing:
+                stalled = Stalled("first kind" if is_at_break else "unstable", trajectory)
         error, count = failure(stalled, domain, list(self.system.unknowns), self.limit)
         mesh = trajectory.mesh[:count]
         left, right = sorted((domain.start, domain.position(mesh[-1].begin + mesh[-1].length if mesh else 0.0)))

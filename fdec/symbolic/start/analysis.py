@@ -145,7 +145,7 @@ class _Analysis:
             )
             fixed = len(self.values)
             failures: list[FdecError] = [
-                too_singular(each.equation, each.operator)
+                too_singular(each.equation, each.operator, each.coefficient)
                 for each in found.obstructions
                 if not self._settle([each.coefficient])
             ]

@@ -6,8 +6,8 @@ from typing import Self
 
 import sympy as sp
 
-from fdec.errors import IllPosedError, UnsupportedError
-from fdec.model.nodes import free_constants
+from fdec.errors import FdecError, IllPosedError, UnsupportedError
+from fdec.model.nodes import SUPPLIED_SLOPES, Smooth, free_constants
 from fdec.model.operators import RL, Caputo, Operator, Volterra
 from fdec.model.problem import Relation
 from fdec.symbolic.facts import Facts
@@ -123,7 +123,17 @@ def _counted(count: int) -> str:
     return {0: "no condition", 1: "1 condition"}.get(count, f"{count} conditions")
 
 
-def too_singular(equation: Relation, node: Operator | None) -> SingularEquation:
+def too_singular(equation: Relation, node: Operator | None, coefficient: sp.Expr) -> FdecError:
+    """The refusal of a term that the operator cannot take or give, and whose coefficient is not known to vanish."""
+    is_unknown = coefficient.has(*SUPPLIED_SLOPES) or any(each.order for each in coefficient.atoms(Smooth))
+    if node is not None and node.is_integral and is_unknown:
+        return UnsupportedError(
+            "This equation of the first kind can be solved only if its right-hand side vanishes fast enough at the "
+            "start, and the values of a Python function cannot show that it does.",
+            "Write it as a formula. Or write out the power with which it vanishes, as in t^2 g(t), and give g as the "
+            "Python function.",
+            equation.place,
+        )
     if isinstance(node, Caputo):
         return SingularEquation(
             "No solution has this Caputo derivative: the problem makes it too singular at the start.",

@@ -53,7 +53,7 @@ def is_unique(top: Path, rivals: Sequence[Path], equation: sp.Expr, known: Expan
     masses = np.zeros(len(y), complex)
     for path in rivals:
         outer, inner = path.coefficients
-        integrand = outer * _kernel(path.operators[0]) * inner.xreplace({T: PAST}) * (PAST / T) ** least * T
+        integrand = outer * kernel_of(path.operators[0]) * inner.xreplace({T: PAST}) * (PAST / T) ** least * T
         first = known.leading(integrand.xreplace(IN_PROPORTION)) if not integrand.has(sp.nan) else None
         if not (own.terms and first and first.terms and facts.decide_equal(first.lead, own.lead)):
             return False
@@ -66,8 +66,8 @@ def is_unique(top: Path, rivals: Sequence[Path], equation: sp.Expr, known: Expan
     return bool(abs(indicial).min() > CLEAR_OF_ROOT and abs(angles[-1] - angles[0]) < np.pi)
 
 
-def _kernel(node: Operator) -> sp.Expr:
-    """In T, PAST and LAG. It is nan for an operator that has no such formula."""
+def kernel_of(node: Operator) -> sp.Expr:
+    """The kernel in T, PAST and LAG. It is nan for an operator that has no such formula."""
     if isinstance(node, Integral):
         return LAG ** (node.order - 1) / fn.gamma(node.order)
     formula = node.shape.profile * node.shape.factor if isinstance(node, Volterra) and not node.is_nonlinear else sp.nan

@@ -162,8 +162,8 @@ def test_a_mode_that_turns_far_faster_than_it_grows_is_owned_up_to():
 
 
 def test_a_member_that_nears_zero_over_zero_is_not_trusted():
-    """(1 - cos(u)) / (u sin(u)) is a half for a tiny u, and is computed as zero."""
-    problem = fdec.compile("c = 1; u' = c (1 - cos(u)) / (u sin(u)); u(0) = c; t in [0, 1]")
+    """(1 - cos(u)) / (u^2 + 1e-40) is a half for a tiny u, and is computed as zero."""
+    problem = fdec.compile("c = 1; u' = c (1 - cos(u)) / (u^2 + 1e-40); u(0) = c; t in [0, 1]")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         *_, tiny = problem.sweep(over([1, 1.1, 1.2, 1.3, 1e-9], "c"))

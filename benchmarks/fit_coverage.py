@@ -7,38 +7,26 @@ With 400 draws, chance alone moves a share by about 1.1%. With fewer, the table 
 
 import sys
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import erfcx
 
-import fdec
+from benchmarks.simulated import Simulation
 from benchmarks.timing import table
 
 DRAWS, LEAST, MOST = 400, 0.92, 0.98
 
 
-@dataclass(frozen=True)
-class Study:
-    """The first unknown is observed. Its true values come from `exact`, or else from a solve to twelve digits."""
-
-    text: str
-    truth: dict[str, float]
-    times: np.ndarray
-    noise: float
-    exact: Callable[[np.ndarray], np.ndarray] | None = None
-
-
+# The noise is in the unit of the unknown.
 STUDIES = {
-    "linear relaxation": Study(
+    "linear relaxation": Simulation(
         "D_C^a u = -k u; u(0) = 1; t in [0, 2]; a = 0.6; k = 0.8; k > 0",
         {"a": 0.5, "k": 1.0},
         np.linspace(0.1, 2, 15),
         0.02,
-        lambda t: erfcx(np.sqrt(t)),
+        exact=lambda t: erfcx(np.sqrt(t)),
     ),
-    "epidemic, infected only": Study(
+    "epidemic, infected only": Simulation(
         "D_C^a J = b S J - g J; D_C^a S = -b S J; S(0) = 0.95; J(0) = 0.05; t in [0, 12]; a = 0.85; b = 0.8; g = 0.25",
         {"a": 0.8, "b": 0.9, "g": 0.2},
         np.linspace(0.5, 12, 24),
@@ -47,11 +35,10 @@ STUDIES = {
 }
 
 
-def coverage(study: Study, draws: int) -> tuple[dict[str, float], int]:
+def coverage(study: Simulation, draws: int) -> tuple[dict[str, float], int]:
     """The share of draws in which each interval holds its true value, and how many warnings there were."""
-    problem = fdec.compile(study.text)
+    problem, exact = study.compiled()
     unknown = problem.unknowns[0]
-    exact = (study.exact or problem.solve(study.truth)[unknown])(study.times)
     hits = dict.fromkeys(study.truth, 0)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

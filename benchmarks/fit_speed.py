@@ -9,32 +9,22 @@ least_squares is at its defaults, and is given the parameters over their startin
 import sys
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import least_squares
 
 import fdec
 import fdec.fitting
+from benchmarks.simulated import Simulation
 from benchmarks.timing import duration, platform_line, table
 from fdec.runtime.panels import rule
 
 LEAST_RATIO = 3
 SAME_OPTIMUM = 0.01  # standard errors
-
-
-@dataclass(frozen=True)
-class Case:
-    """`truth` has the varied parameters, and `noise` is relative to each value or else to the largest."""
-
-    text: str
-    truth: dict[str, float]
-    times: np.ndarray
-    noise: float
-    is_relative: bool
-    inputs: dict[str, fdec.Samples] = field(default_factory=dict)
-    rounds: int = 3
-    has_target: bool = True
+ROUNDS = 3
+TIMED_ONCE = {"measured strain"}  # least_squares takes long over it
+# The banded method solves this in a millisecond, estimate and all, so that there is nothing to leave out.
+WITHOUT_TARGET = {"saturation"}
 
 
 def ramp_and_hold(times: np.ndarray) -> fdec.Samples:
@@ -44,8 +34,9 @@ def ramp_and_hold(times: np.ndarray) -> fdec.Samples:
 
 
 STRAIN_TIMES = np.linspace(0, 80.4, 537)
+# Noise that is not relative to each value is relative to the largest.
 CASES = {
-    "relaxation": Case(
+    "relaxation": Simulation(
         "D_C^a G = -(Gs/V) (G - Gp); G(0) = Gp + Gs; t in [0, 1e4]; Gp = 1e8; Gs = 3e8; V = 1e9; a = 0.5; "
         "Gp > 0; Gs > 0; V > 0",
         {"Gp": 1.3e8, "Gs": 2.6e8, "V": 1.33e9, "a": 0.457},
@@ -53,21 +44,21 @@ CASES = {
         0.01,
         True,
     ),
-    "creep": Case(
+    "creep": Simulation(
         "eta y' + G D_C^b y = 1; y(0) = 0; t in [0, 10]; G = 1; eta = 1; b = 0.5; G > 0; eta > 0",
         {"G": 0.56, "eta": 0.31, "b": 0.108},
         np.linspace(0.5, 10, 20),
         0.01,
         True,
     ),
-    "epidemic": Case(
+    "epidemic": Simulation(
         "D_C^a J = b S J - g J; D_C^a S = -b S J; S(0) = 0.99; J(0) = 0.01; t in [0, 30]; a = 0.9; b = 0.6; g = 0.1",
         {"a": 0.8, "b": 0.9, "g": 0.2},
         np.linspace(1, 30, 30),
         0.02,
         False,
     ),
-    "measured strain": Case(
+    "measured strain": Simulation(
         "s + (c/eta) I^(1 - b)[s - k f(t)] = k f(t) + c D_C^b f(t); t in [0, 80.4]; "
         "eta = 10000; c = 1000; b = 0.3; k = 400; eta > 0; c > 0; k > 0",
         {"eta": 14700, "c": 1545, "b": 0.172, "k": 394},
@@ -75,16 +66,13 @@ CASES = {
         0.02,
         False,
         {"f": ramp_and_hold(STRAIN_TIMES)},
-        rounds=1,
     ),
-    # The banded method solves this in a millisecond, estimate and all, so that there is nothing to leave out.
-    "saturation": Case(
+    "saturation": Simulation(
         "y' = k (c - y); y(0) = 0; t in [0, 10]; c = 1; k = 1; c > 0; k > 0",
         {"c": 214, "k": 0.55},
         np.array([1.0, 2, 3, 5, 7, 10]),
         0.05,
         False,
-        has_target=False,
     ),
 }
 
@@ -99,11 +87,10 @@ def timed(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
     return time.process_time() - began, result
 
 
-def compare(case: Case) -> tuple[float, float, float]:
+def compare(case: Simulation, rounds: int) -> tuple[float, float, float]:
     """The best time of each, and the distance between their optima in standard errors."""
-    problem, names = fdec.compile(case.text, case.inputs), list(case.truth)
-    unknown = problem.unknowns[0]
-    exact = problem.solve_quietly(case.truth)[unknown](case.times)
+    problem, exact = case.compiled()
+    unknown, names = problem.unknowns[0], list(case.truth)
     scatter = case.noise * (exact if case.is_relative else abs(exact).max())
     measured = exact + scatter * np.random.default_rng(0).normal(size=len(exact))
     sigma = abs(measured) if case.is_relative else 1.0
@@ -121,14 +108,14 @@ def compare(case: Case) -> tuple[float, float, float]:
         fit = problem.fit({"t": case.times, unknown: measured}, names, sigma="relative" if case.is_relative else None)
         return np.array([list(fit.params.values()), list(fit.stderr.values())])
 
-    runs = [(timed(by_hand), timed(by_fit)) for _ in range(case.rounds)]
+    runs = [(timed(by_hand), timed(by_fit)) for _ in range(rounds)]
     (_, theirs), (_, (ours, errors)) = runs[0]
     return min(run[0][0] for run in runs), min(run[1][0] for run in runs), (abs(ours - theirs) / errors).max()
 
 
 def main() -> int:
-    results = {name: compare(CASES[name]) for name in sys.argv[1:] or CASES}
-    least = {name: LEAST_RATIO if CASES[name].has_target else 0 for name in results}
+    results = {name: compare(CASES[name], 1 if name in TIMED_ONCE else ROUNDS) for name in sys.argv[1:] or CASES}
+    least = {name: 0 if name in WITHOUT_TARGET else LEAST_RATIO for name in results}
     rows = [
         [name, duration(theirs), duration(ours), f"{theirs / ours:.1f}", f"{least[name] or ''}", f"{apart:.0e}"]
         for name, (theirs, ours, apart) in results.items()

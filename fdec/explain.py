@@ -17,7 +17,7 @@ from fdec.model.terms import atoms_of, from_powers, order_of
 from fdec.planning.banded import BandedPlan
 from fdec.planning.convolution import ConvolutionPlan
 from fdec.planning.panels.plan import PanelPlan
-from fdec.planning.panels.rows import Density, IntegralRow
+from fdec.planning.panels.records import Density, IntegralRow
 from fdec.planning.plan import Plan
 from fdec.runtime import banded
 from fdec.runtime.data.scan import DataScan

@@ -228,7 +228,7 @@ class Problem:
             >>> fdec.compile("u' = 2 t; u(0) = 0; t in [0, 3]; exact: u = t^2").exact([1, 3])
             {'u': array([1., 9.])}
         """
-        from fdec.symbolic.values import exact_values
+        from fdec.symbolic.exact import exact_values
 
         return exact_values(self._planned().form.model.as_written, self._with(params), np.asarray(x, float))
 

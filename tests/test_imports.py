@@ -69,9 +69,19 @@ def test_no_part_imports_a_later_one(part):
 
 
 def test_codegen_decides_nothing():
-    """Every decision about the parameters goes through Facts, and every analysis through these passes."""
+    """Every decision about the parameters goes through Facts, and every analysis and derivative through the others."""
     names = {name for module in FILES if part_of(module) == "codegen" for _, name, _ in imports_of(module)}
-    assert "Plan" in names and names.isdisjoint({"Facts", "Expander", "Normaliser", "normal_form", "plan"})
+    assert "Plan" in names and names.isdisjoint(
+        {"Facts", "Expander", "Normaliser", "normal_form", "plan", "derivative", "slopes_of"}
+    )
+
+
+@pytest.mark.parametrize("part", ["syntax", "reading", "model", "planning", "codegen", "tables", "cli"])
+def test_imports_inside_functions_close_no_circle(part):
+    modules = [module for module in FILES if part_of(module) == part]
+    graph = {module: {imported for imported, _, _ in imports_of(module) if imported in modules} for module in modules}
+    graph.get("fdec.planning.panels.delays", set()).discard("fdec.planning.panels.rows")  # only for an annotation
+    assert set(TopologicalSorter(graph).static_order()) == set(modules)
 
 
 def test_modules_load_in_no_circle():

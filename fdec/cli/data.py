@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fdec.cli.inputs import in_flags, read_data, table_options_as_flags
+from fdec.cli.table_options import in_flags, read_data, table_options_as_flags
 from fdec.errors import ArgumentError
 from fdec.fitting import columns as matching
 from fdec.inputs import Inputs

@@ -5,7 +5,8 @@ from typing import Any
 
 import fdec
 from fdec.cli import outputs
-from fdec.cli.inputs import read_data, read_text
+from fdec.cli.inputs import read_text
+from fdec.cli.table_options import read_data
 from fdec.errors import ArgumentError
 from fdec.runtime.output import files
 from fdec.runtime.output.program import SHORT_OF_TOL, SOLVED, flush_output, tell

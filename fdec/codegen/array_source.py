@@ -52,18 +52,20 @@ class ArrayNotation(Notation):
         return super()._function(node)
 
 
-def array_section(plan: ArrayPlan, writing: Writing) -> Section:
-    """The lines that take up the arrays, and the function that builds the system."""
-    model, scalar, words = writing.plan.form.model, writing.python, writing.labels.notation
-    arrays = model.arrays
-    assert arrays is not None
+def for_arrays(writing: Writing) -> Writing:
+    """The same, with printers that know arrays."""
+    scalar, words = writing.python, writing.labels.notation
     python = ArrayPrinter(scalar.names, scalar.unknowns, scalar.numerals)
     python.used = scalar.used
-    writing = Writing(writing.plan, python, Labels(model, ArrayNotation(words.names, words.unknowns, words.numerals)))
-    if arrays.space:
-        from fdec.codegen.space_source import space_section
+    notation = ArrayNotation(words.names, words.unknowns, words.numerals)
+    return Writing(writing.plan, python, Labels(writing.plan.form.model, notation))
 
-        return space_section(plan, writing)
+
+def vector_section(plan: ArrayPlan, writing: Writing) -> Section:
+    """The lines that take up the arrays, and the function that builds the system."""
+    model, python = writing.plan.form.model, writing.python
+    arrays = model.arrays
+    assert arrays is not None
     scalars = [index for index, unknown in enumerate(model.unknowns) if unknown not in arrays.sizes]
     writer = ArrayWriter(plan, writing)
     body = writer.system([f"scalars={scalars},"] if scalars else [])

@@ -13,7 +13,7 @@ from fdec.model.delays import LAG, NOW, Delayed
 from fdec.model.nodes import T
 from fdec.planning.panels.delays import DelayRow, HistoryPlan
 from fdec.planning.panels.plan import PanelPlan
-from fdec.planning.panels.rows import IntegralRow
+from fdec.planning.panels.records import IntegralRow
 from fdec.symbolic.features import Features
 
 IMPORT = "from fdec.runtime.panels import delays"

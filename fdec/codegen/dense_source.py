@@ -9,7 +9,6 @@ from fdec.codegen.printer import local_names
 from fdec.codegen.section import Section, Writing, indented, sequence
 from fdec.model.nodes import StandIn, T
 from fdec.model.operators import GeneralIntegral, Operator, S
-from fdec.model.terms import derivative
 from fdec.planning.dense.kernels import GAP, may_hide_peaks, seams_of
 from fdec.planning.dense.plan import DensePlan, Labelled
 from fdec.planning.dense.table import DenseRow, rows_in
@@ -100,7 +99,7 @@ class _Writer:
         ]
         names = local_names(dict(zip(stand_ins, wishes, strict=True)), taken=self.python.names.values())
         python, head = self.python.with_names(names), f"lambda {', '.join([self.where, *names.values()])}"
-        slopes = sequence(python(derivative(row.formulas[1], each)) for each in stand_ins)
+        slopes = sequence(map(python, self.plan.factor_slopes[row.symbol]))
         return [
             f"{head}: {python(row.formulas[1])}",
             f"{head}: {slopes}",
@@ -113,7 +112,7 @@ class _Writer:
         if not rows:
             return f"dense.Formula({head}: {self.python(expression)})"
         keywords += "" if expression.has(T) else ", steady=True"
-        slopes = sequence(self.python(derivative(expression, each)) for each in rows)
+        slopes = sequence(map(self.python, self.plan.slopes[expression]))
         return f"dense.Formula({head}: {self.python(expression)}, {self._listed(rows)}, {head}: {slopes}{keywords})"
 
     def _listed(self, rows: Iterable[sp.Symbol]) -> str:

@@ -16,7 +16,6 @@ from fdec.codegen.panel_source import panel_section
 from fdec.codegen.printer import Notation, Printer, identifiers, local_names, numerals_in
 from fdec.codegen.section import Section, Writing, indented, sequence
 from fdec.model.nodes import At, T
-from fdec.model.operators import Caputo
 from fdec.model.problem import Model, Relation
 from fdec.model.terms import paths_of
 from fdec.planning.plan import Plan
@@ -30,6 +29,17 @@ from fdec.symbolic.form import NormalForm
 from fdec.version import __version__
 
 
+def _panel_section(plan: Any, writing: Writing) -> Section:
+    """The panel method takes scalars, vectors, and fields in space."""
+    arrays = writing.plan.form.model.arrays
+    if arrays is None:
+        return panel_section(plan, writing)
+    from fdec.codegen.array_source import for_arrays, vector_section  # few problems need these
+    from fdec.codegen.space_source import space_section
+
+    return (space_section if arrays.space else vector_section)(plan, for_arrays(writing))
+
+
 def _dense_section(plan: Any, writing: Writing) -> Section:
     from fdec.codegen.dense_source import dense_section  # few problems need it
 
@@ -39,7 +49,7 @@ def _dense_section(plan: Any, writing: Writing) -> Section:
 # A printer for each of planning.plan.PLANNERS. The method's runtime is the package of that name in fdec.runtime.
 SECTIONS: dict[str, Callable[[Any, Writing], Section]] = {
     "banded": banded_section,
-    "panels": panel_section,
+    "panels": _panel_section,
     "convolution": convolution_section,
     "dense": _dense_section,
 }
@@ -261,7 +271,8 @@ def _check(condition: Relation, cause: str, form: NormalForm, python: Printer) -
         calls = {}
         for path in paths_of(operand, form.unknowns):
             node = path.operators[0] if path.operators else path.unknown
-            calls[node] = f"at({path.unknown.name!a}, {python(path.order)}, {isinstance(node, Caputo)}, {python(t)})"
+            is_caputo = bool(path.operators) and path.operators[0].is_of_caputo_type
+            calls[node] = f"at({path.unknown.name!a}, {python(path.order)}, {is_caputo}, {python(t)})"
         values[point] = f"({python.with_names(calls)(operand)})"
     terms = sequence(map(python.with_names(values), sp.Add.make_args(condition.expression)))
     return f"Check({condition.text!a}, lambda at: {terms}, {cause!a}, {astuple(condition.place)!a})"

@@ -4,9 +4,7 @@ import sympy as sp
 
 from fdec.codegen.printer import Printer
 from fdec.codegen.section import sequence
-from fdec.model.operators import RL, Bare, Caputo, Operator
-from fdec.model.operators.named import CaputoHadamard, Conformable, Hilfer
-from fdec.model.operators.nonsingular import Nonsingular
+from fdec.model.operators import RL, Bare, Operator
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.named.before import Hidden
 
@@ -61,16 +59,13 @@ def _kind(form: NormalForm, python: Printer) -> str:
     tempering, normalisation = written.conventions.tempering, written.conventions.normalisation
     rate = [f"rate={python(tempering)}"] if tempering != 0 else []
     nodes = sorted({node for each in written.equations for node in each.expression.atoms(Operator)}, key=str)
-    named = [node for node in nodes if isinstance(node, Hilfer | Conformable | Nonsingular)]
-    node = max(named, key=lambda each: (not each.is_integral, form.value(each.order)), default=None)
-    if isinstance(node, Hilfer):
-        return f"named.Hilfer({', '.join([python(node.parameters[1]), *rate])})"
-    if isinstance(node, Conformable):
-        return f"named.Conformable({', '.join(rate)})"
-    if isinstance(node, Nonsingular):
-        arguments = [python(normalisation), *([] if node.takes_start_off else ["'rl'"]), *rate]
-        return f"named.{'CaputoFabrizio' if node.is_exponential else 'AtanganaBaleanu'}({', '.join(arguments)})"
-    caputo = (Caputo, CaputoHadamard) if form.bare is RL else (Caputo, CaputoHadamard, Bare)
-    has_caputo = any(isinstance(each, caputo) for each in nodes) or written.derivative in ("caputo", "caputohadamard")
+    kinds = {node: kind for node in nodes if (kind := node.solution_kind(normalisation))}
+    if kinds:
+        name, arguments = kinds[max(kinds, key=lambda each: (not each.is_integral, form.value(each.order)))]
+        printed = (ascii(each) if isinstance(each, str) else python(each) for each in arguments)
+        return f"named.{name}({', '.join([*printed, *rate])})"
+    is_bare_caputo = form.bare is not RL and any(isinstance(node, Bare) for node in nodes)
+    has_caputo = is_bare_caputo or any(node.is_of_caputo_type for node in nodes)
+    has_caputo |= written.derivative in ("caputo", "caputohadamard")
     sense = "'caputo'" if has_caputo else "'rl'"
     return f"named.Tempered({sense}, {rate[0]})" if rate else sense

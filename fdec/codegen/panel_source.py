@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any, cast
 
 import sympy as sp
 
@@ -15,10 +14,10 @@ from fdec.model.arrays import Chain
 from fdec.model.delays import LOOKING_BACK
 from fdec.model.nodes import TINY, Smooth, Supplied, T, free_constants
 from fdec.model.operators import Operator
-from fdec.model.terms import depends_on, derivative
+from fdec.model.terms import depends_on
 from fdec.model.walks import nodes_in, nodes_of
 from fdec.planning.panels.plan import PanelPlan
-from fdec.planning.panels.rows import IntegralRow
+from fdec.planning.panels.records import IntegralRow
 
 WIDTH = 100  # of a line that lists rows or entries
 MOST_REPEATED_FACTORS = 3  # a shared product this short is written out again: it reads better, and costs little
@@ -40,10 +39,6 @@ OTHER_ROWS = {
 
 def panel_section(plan: PanelPlan, writing: Writing) -> Section:
     """The function that builds the panel method's system."""
-    if writing.plan.form.model.arrays:
-        from fdec.codegen.array_source import array_section  # few problems need it
-
-        return array_section(cast(Any, plan), writing)
     writer = PanelWriter(plan, writing)
     functions = [*writer.residuals(), "", *writer.jacobian(), ""]
     if plan.conditions:
@@ -132,7 +127,7 @@ class PanelWriter:
         """The conditions away from the start, and their derivatives by the free constants and the point values."""
         plan, python = self.plan, self.python
         labels = [self.labels.statement(condition.text) for condition in self.form.start.conditions]
-        slopes = (sequence(python(derivative(each, symbol)) for symbol in plan.arguments) for each in plan.conditions)
+        slopes = (sequence(map(python, each)) for each in plan.condition_slopes)
         lines = []
         for name, items in (("conditions", map(python, plan.conditions)), ("condition_slopes", slopes)):
             body = [*self._unpacked(plan.arguments), *_returned(items, labels)]
@@ -276,14 +271,9 @@ class _Constants:
 
 
 def _integral(step: IntegralRow, plan: PanelPlan, python: Printer) -> str:
-    start, free = [], []
-    for power, coefficient in step.start:
-        constants = free_constants(coefficient)
-        if (known := coefficient.xreplace(dict.fromkeys(constants, sp.S.Zero))) != 0:
-            start.append(f"({python(known)}, {python(power)})")
-        free += [
-            f"({plan.arguments.index(c)}, {python(derivative(coefficient, c))}, {python(power)})" for c in constants
-        ]
+    known = ((c.xreplace(dict.fromkeys(free_constants(c), sp.S.Zero)), p) for p, c in step.start)
+    start = [f"({python(c)}, {python(p)})" for c, p in known if c != 0]
+    free = [f"({k}, {python(c)}, {python(p)})" for k, c, p in plan.free_terms[step.symbol]]
     options = [f"{name}={sequence(terms)}" for name, terms in (("start", start), ("free", free)) if terms]
     options += [f"{name}={python(value)}" for name, value in step.keywords]
     return f"panels.{step.kind}({', '.join([python(step.order), f'source={plan.rows[step.source]}', *options])})"

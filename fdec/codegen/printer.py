@@ -11,9 +11,9 @@ import sympy as sp
 
 from fdec.codegen.pulses import together
 from fdec.model import functions as fn
-from fdec.model.delays import Delayed, Windowed
+from fdec.model.delays import Delayed
 from fdec.model.nodes import At, Sampled, Smoothness, Supplied, T
-from fdec.model.operators import GeneralIntegral, Operator, S, Taken, Volterra
+from fdec.model.operators import GeneralIntegral, Operator, S, Taken
 from fdec.model.records import ARGUMENT, is_call, is_plainly_real, record_of
 from fdec.model.terms import depends_on
 from fdec.runtime import functions, generated
@@ -234,12 +234,10 @@ class Notation(Printer):
         return self(base, ATOM)
 
     def _function(self, node: sp.Expr) -> tuple[str, int]:
-        if isinstance(node, Windowed):
-            return self(node.written_out()), ATOM
+        if isinstance(node, Operator) and (integral := node.written_out()) is not None:
+            return self(integral), ATOM
         if isinstance(node, At | Taken | Delayed):
             return f"{self(node.args[0], ATOM)}({self(node.args[1])})", ATOM
-        if isinstance(node, Volterra):
-            return self(node.written_out()), ATOM
         if isinstance(node, GeneralIntegral):
             inner = self.with_names({S: "s_" if any(each.name == "s" for each in node.free_symbols) else "s"})
             return f"int({', '.join(map(inner, (node.operand, S, node.lower, node.upper)))})", ATOM

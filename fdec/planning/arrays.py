@@ -1,6 +1,7 @@
 """The plan of a problem with arrays: the panel method's plan for a typical component, with the arrays put back."""
 
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -12,8 +13,6 @@ from fdec.model.terms import as_powers, depends_on, derivative, slopes_of
 from fdec.planning.components import guards_on_components, with_components
 from fdec.planning.panels import hints
 from fdec.planning.panels.plan import PanelPlan, plan_panels
-from fdec.planning.plan import GENERAL_METHOD, PLANNERS, Plan
-from fdec.runtime.methods import Unavailable
 from fdec.symbolic.facts import Facts, Guard, tightest
 from fdec.symbolic.features import Features, features_of
 from fdec.symbolic.form import NormalForm
@@ -52,8 +51,18 @@ class ArrayPlan(PanelPlan):
         return self.is_linear and not any(chain.has(T) for _, _, chain in self.chains)
 
 
-def plan_arrays(form: NormalForm) -> Plan:
-    """The plan of a form whose model has arrays. Raises UnsupportedError if there is none."""
+class Planned(NamedTuple):
+    """What `plan_arrays` finds. `form` has the notes that arrays add, and `subject` names the kind of problem."""
+
+    form: NormalForm
+    features: Features
+    panels: ArrayPlan
+    guards: tuple[Guard, ...]
+    subject: str
+
+
+def plan_arrays(form: NormalForm) -> Planned:
+    """The panel method's plan of a form whose model has arrays. Raises UnsupportedError if there is none."""
     arrays, facts = form.model.arrays, form.new_facts()
     assert arrays is not None
     subject = "a partial differential equation" if arrays.space else "a problem with vectors"
@@ -78,12 +87,10 @@ def plan_arrays(form: NormalForm) -> Plan:
         plan = replace(plan, in_space=_features_in_space(form, arrays.space, facts), mixed=_mixed(form, arrays.space))
     else:
         plan = replace(plan, alike=guards_on_components(form, arrays))
-    others = Unavailable(f"Only the panel method takes {subject}.")
-    methods = dict.fromkeys(PLANNERS, others) | {GENERAL_METHOD: plan}
     guards = [
         guard for guard in (*form.guards, *facts.guards) if not depends_on(guard.expression, arrays.typical.keys())
     ]
-    return Plan(_without_jumps(form, subject), features, methods, tightest(guards))
+    return Planned(_without_jumps(form, subject), features, plan, tightest(guards), subject)
 
 
 def _refuse_other_conditions(form: NormalForm, subject: str) -> None:

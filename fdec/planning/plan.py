@@ -56,9 +56,7 @@ class Plan:
 def plan(form: NormalForm) -> Plan:
     """Asks each method for its plan. Raises UnsupportedError if none has one."""
     if form.model.arrays:
-        from fdec.planning.arrays import plan_arrays  # few problems need it
-
-        return plan_arrays(form)
+        return _plan_with_arrays(form)
     facts = form.new_facts()
     features = features_of(form, facts)
     guards = [*form.guards, *facts.guards]
@@ -75,3 +73,11 @@ def plan(form: NormalForm) -> Plan:
     if "dense" not in refusals:
         form = replace(form, notes=(*form.notes, *methods["dense"].notes))
     return Plan(form, features, methods, tightest(guards))
+
+
+def _plan_with_arrays(form: NormalForm) -> Plan:
+    from fdec.planning.arrays import plan_arrays  # few problems need it
+
+    found = plan_arrays(form)
+    others = dict.fromkeys(PLANNERS, Unavailable(f"Only the panel method takes {found.subject}."))
+    return Plan(found.form, found.features, others | {GENERAL_METHOD: found.panels}, found.guards)

@@ -8,9 +8,8 @@ import sympy as sp
 
 from fdec.errors import FdecError
 from fdec.model.nodes import At
-from fdec.model.operators import Bare, Operator, Ordinary, Riesz, derivative_called, operator_named
+from fdec.model.operators import Bare, Operator, Ordinary, derivative_called, operator_named
 from fdec.model.operators.named import Hadamard, Hilfer, Named, governed
-from fdec.model.operators.two_sided import Laplacian
 from fdec.reading import operator_checks, sides
 from fdec.reading.algebra import LOCAL, OPERATOR, POINT_VALUE, UNKNOWN, VARIABLE, VARYING
 from fdec.reading.reader import Reader
@@ -201,7 +200,7 @@ def _class_of(reader: Reader, spelling: _Stated, parameters: Sequence[sp.Expr], 
     scope.root.has_conventions |= issubclass(kind, Named)
     if scope.governs_operators:
         kind = governed(kind)
-    if spelling.kind in (Riesz, Laplacian):
+    if spelling.kind.is_two_sided:
         if spelling.lower is not None or spelling.side or kind is not spelling.kind or order.has(scope.variable):
             cause = "A two-sided derivative takes no limits, side, variable order, `tempering:` or `psi:`."
             raise reader.source.unsupported(at, cause, "Write it as in (-Delta)^0.4 u or D_Riesz^0.8 u.")

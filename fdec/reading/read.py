@@ -12,7 +12,6 @@ from fdec.model.conventions import Conventions
 from fdec.model.delays import has_delays
 from fdec.model.nodes import At
 from fdec.model.operators import Operator
-from fdec.model.operators.two_sided import Laplacian, Riesz
 from fdec.model.problem import Model, Relation
 from fdec.model.walks import nodes_of, symbols_in
 from fdec.reading import domain, eigenvalue, lint, sides
@@ -135,7 +134,8 @@ def _answers(scope: Scope, outline: Outline, roles: Roles, setting: str) -> dict
 def _looks_back(scope: Scope, equations: list[Relation], unknowns: list[sp.Symbol], has_eigenvalue: bool) -> bool:
     """Whether the equations hold delays. On the whole interval at once, a moved argument need not be one."""
     expressions = [each.expression for each in equations]
-    is_whole = has_eigenvalue or scope.mixes_sides or any(each.has(Riesz, Laplacian) for each in expressions)
+    operators = (node for each in expressions for node in nodes_of(each, Operator))
+    is_whole = has_eigenvalue or scope.mixes_sides or any(node.is_two_sided for node in operators)
     return has_delays(expressions, scope.variable, unknowns, is_whole)
 
 

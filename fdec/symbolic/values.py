@@ -4,19 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from fdec.model.functions import conj, evaluate
 from fdec.model.numbers import exact_number
 from fdec.model.problem import Model, Relation
-from fdec.model.terms import switched_off
 from fdec.runtime.data.interpolants import sampled
 from fdec.runtime.data.kernel_function import takes_two
 from fdec.runtime.data.samples import Samples
 from fdec.runtime.data.supplied import history_function, leading_power, supplied
 from fdec.runtime.domain import Domain
-from fdec.runtime.numbers import Array
 from fdec.symbolic.facts import Facts
 
 SMALL_WHOLE_NUMBERS = range(-4, 5)  # they cover the usual orders and exponents; each one written in loses its range
@@ -62,19 +59,6 @@ def parameter_values(model: Model, given: Mapping[str, Any]) -> dict[sp.Symbol, 
         symbol = parameter.symbol
         values[symbol] = given[symbol.name] if symbol.name in given else evaluate(parameter.definition, values)
     return values
-
-
-def exact_values(model: Model, given: Mapping[str, Any], points: Array) -> dict[str, Array]:
-    """The `exact:` formulae at the points, by the name of their unknown."""
-    if model.arrays:
-        from fdec.symbolic.arrays import exact_arrays  # few problems need it
-
-        return exact_arrays(model, given, points)
-    values = {**parameter_values(model, given), model.variable: points}
-    formulae = {
-        unknown.name: formula.replace(lambda node: node.is_Mul, switched_off) for unknown, formula in model.exact
-    }
-    return {name: evaluate(formula, values) + np.zeros_like(points) for name, formula in formulae.items()}
 
 
 def with_whole_values(model: Model, values: Mapping[sp.Symbol, Any]) -> Model:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import sympy as sp
 
@@ -38,6 +38,13 @@ class Spelling:
     letters: tuple[str, ...] = ()
     tags: tuple[str, ...] = ()
     words: tuple[str, ...] = ()
+
+
+class SolutionKind(NamedTuple):
+    """A class in `runtime.named`, and its arguments."""
+
+    name: str
+    arguments: tuple[sp.Expr | str, ...] = ()
 
 
 class Decisions(Protocol):
@@ -107,6 +114,8 @@ class Operator(sp.Function):
     side: ClassVar[str | None] = None  # "left" or "right"; None stands for the side of the problem
     is_causal: ClassVar[bool] = True  # its value at t depends on its operand between the start and t alone
     is_integral: ClassVar[bool] = False  # it does not differentiate, so a jump in its operand does no harm
+    is_of_caputo_type: ClassVar[bool] = False  # it differentiates first and integrates after, so it takes u(0), u'(0)
+    is_two_sided: ClassVar[bool] = False  # it starts from both ends, and so takes no limits and no side
     keeps_sums: ClassVar[bool] = False  # it is not to be split over the terms of its operand
     series_depth: ClassVar[sp.Expr | None] = None  # `on_powers` holds only this far above its first power, if not None
     banded_letter: ClassVar[str | None] = None  # the function of `runtime.banded` that builds its matrix
@@ -147,8 +156,25 @@ class Operator(sp.Function):
         return None
 
     def near_start(self) -> sp.Expr | None:
-        """An equal expression that is expanded at the start in its place, or None if it has `on_powers`."""
+        """An equal expression in its place at the start and in the dense method, or None if it has `on_powers`."""
         return None
+
+    def written_out(self) -> "Operator | None":
+        """The integral that people are shown in its place, or None if it has a notation of its own."""
+        return None
+
+    def kernel(self, lag: sp.Expr) -> sp.Expr | None:
+        """What multiplies operand(t - lag) under the integral, if it is one. With this the dense method takes it."""
+        return None
+
+    def solution_kind(self, normalisation: sp.Expr) -> SolutionKind | None:
+        """The derivative that a solution gives by default, if its equation has this one. None is Caputo's or RL's."""
+        return None
+
+    @property
+    def leading_factor(self) -> sp.Expr:
+        """How its first term at the start compares with that of a power law: 1, or else itself, for not known."""
+        return sp.S.One
 
     # Rules that raise if they are left out.
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+from fdec.model import functions as fn
 from fdec.model.nodes import T
 from fdec.model.operators.base import Decisions, Integrating, Operator, RowBuilder, Spelling, Term
 from fdec.model.operators.power_law import Integral, power_rule
@@ -42,6 +43,9 @@ class Fading(Integrating):
 
     def to_rows(self, rows: RowBuilder) -> sp.Expr:
         return rows.fading(self)
+
+    def kernel(self, lag: sp.Expr) -> sp.Expr:
+        return lag ** (self.order - 1) * sp.exp(-self.rate * lag) / fn.gamma(self.order)
 
     def for_banded(self) -> sp.Expr:
         """Unless the order is whole, exp(-k t) I^a exp(k t). That method sees if the factors overflow or cancel."""

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+from fdec.model import functions as fn
 from fdec.model.nodes import TINY, Numbered
 from fdec.model.operators.base import Decisions, Operator, RowBuilder, Spelling, Term
 from fdec.model.operators.power_law import power_rule
@@ -69,6 +70,10 @@ class VariableIntegral(MixedIntegral):
     @property
     def row(self) -> tuple[str, dict[str, sp.Expr]]:
         return "VariableOrder", {"order_at": self.args[1]}
+
+    def kernel(self, lag: sp.Expr) -> sp.Expr:
+        order = self.parameters[1]
+        return lag ** (order - 1) * sp.exp(-self.rate * lag) / fn.gamma(order)
 
 
 class DistributedIntegral(MixedIntegral):

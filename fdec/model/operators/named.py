@@ -6,7 +6,7 @@ import sympy as sp
 
 from fdec.errors import IllPosedError
 from fdec.model.nodes import T
-from fdec.model.operators.base import Context, Operator, Spelling
+from fdec.model.operators.base import Context, Operator, SolutionKind, Spelling
 from fdec.model.operators.power_law import RL, Caputo, Integral
 
 
@@ -40,6 +40,9 @@ class Hilfer(Named):
         outer = share * (self.whole_above(context) - order)
         return Integral(outer, RL(order + outer, self.operand))
 
+    def solution_kind(self, normalisation: sp.Expr) -> SolutionKind:
+        return SolutionKind("Hilfer", (self.parameters[1],))
+
 
 class Conformable(Named):
     """With n the order rounded up, it is t^(n - a) D^n, where t is the distance from the start."""
@@ -50,6 +53,9 @@ class Conformable(Named):
     def rewritten(self, context: Context) -> sp.Expr:
         whole = self.whole_above(context)
         return T ** (whole - self.order) * RL(whole, self.operand)
+
+    def solution_kind(self, normalisation: sp.Expr) -> SolutionKind:
+        return SolutionKind("Conformable")
 
 
 class Logarithmic(Named):
@@ -79,6 +85,7 @@ class CaputoHadamard(Logarithmic):
 
     spelling = Spelling("D_CH", "Caputo-Hadamard", r"{}^{CH}\!D", ("D",), tags=("ch",), words=("caputohadamard", "ch"))
     kind = Caputo
+    is_of_caputo_type = True
 
 
 class Governed:

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import sympy as sp
 
-from fdec.model.operators.base import Context, Decisions, Operator, RowBuilder, Spelling, Term
+from fdec.model.operators.base import Context, Decisions, Operator, RowBuilder, SolutionKind, Spelling, Term
 from fdec.model.operators.fading import Fading
 from fdec.model.operators.named import Named
 from fdec.model.operators.power_law import RL, Integral
@@ -82,6 +82,10 @@ class Nonsingular(Named):
         if whole > 1 and not self.takes_start_off:
             result = RL(whole - 1, result)
         return context.normalisation / (1 - a) * result
+
+    def solution_kind(self, normalisation: sp.Expr) -> SolutionKind:
+        name = "CaputoFabrizio" if self.is_exponential else "AtanganaBaleanu"
+        return SolutionKind(name, (normalisation,) if self.takes_start_off else (normalisation, "rl"))
 
 
 class CaputoFabrizio(Nonsingular):

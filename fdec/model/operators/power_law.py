@@ -128,6 +128,7 @@ class Caputo(PowerLawDerivative):
 
     spelling = Spelling("D_C", "Caputo", r"{}^{C}\!D", letters=("D",), tags=("c", "caputo", "*"), words=("caputo", "c"))
     banded_letter = "C"
+    is_of_caputo_type = True
 
     def canonical(self, facts: Decisions) -> Operator | None:
         return RL(*self.args) if self.is_ordinary else super().canonical(facts)

@@ -56,3 +56,7 @@ class Sine(Ringing):
     spelling = Spelling("Sine", "damped sine's integral", r"\mathcal{S}")
     wave = sp.sin
     banded_letter = "Sine"
+
+    @property
+    def leading_factor(self) -> sp.Expr:
+        return self  # its kernel vanishes at s = t

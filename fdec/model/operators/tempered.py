@@ -54,6 +54,7 @@ class TemperedCaputo(TemperedDerivative):
 
     spelling = Spelling("D_C", "tempered Caputo", Caputo.spelling.latex)
     kind = Caputo
+    is_of_caputo_type = True
 
 
 def whole_derivative(order: int, rate: sp.Expr, operand: sp.Expr) -> sp.Expr:

@@ -11,6 +11,7 @@ class Riesz(Operator):
     """D_Riesz^a = -(-Delta)^(a/2), which is -(D_left^a + D_right^a) / (2 cos(pi a/2)) unless a = 1."""
 
     spelling = Spelling("D_Riesz", "Riesz", r"{}^{RZ}\!D", letters=("D",), tags=("riesz", "rz"))
+    is_two_sided = True
     is_causal = False
 
     @property
@@ -31,6 +32,7 @@ class Laplacian(Operator):
     """(-Delta)^s. The spelling pass turns that bracket into a D with this tag."""
 
     spelling = Spelling("(-Delta)", "fractional Laplacian", r"(-\Delta)", letters=("D",), tags=("laplacian",))
+    is_two_sided = True
 
     def rewritten(self, context: Context) -> sp.Expr:
         return -Riesz(2 * self.order, self.operand)

@@ -95,6 +95,10 @@ class Volterra(Integrating):
     def is_nonlinear(self) -> bool:
         return isinstance(self.operand, Arguments)
 
+    @property
+    def leading_factor(self) -> sp.Expr:
+        return self  # its kernel may start with any factor
+
     def to_rows(self, rows: Any) -> sp.Expr:
         return rows.volterra(self)
 

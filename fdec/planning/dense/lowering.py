@@ -12,12 +12,10 @@ import sympy as sp
 from fdec.errors import UnsupportedError
 from fdec.model import functions as fn
 from fdec.model.nodes import Sampled, Supplied, T
-from fdec.model.operators import RL, Caputo, Fading, GeneralIntegral, Integral, Operator, Riesz, sided
+from fdec.model.operators import RL, Caputo, GeneralIntegral, Integral, Operator, Riesz, sided
 from fdec.model.operators.base import Term
-from fdec.model.operators.mixed_order import VariableIntegral
 from fdec.model.operators.nonsingular import Relaxing
 from fdec.model.operators.power_law import power_rule
-from fdec.model.operators.ringing import Ringing
 from fdec.model.records import is_call
 from fdec.model.terms import depends_on, is_smooth, slopes_of
 from fdec.planning.dense.kernels import GAP, general_integral, kernel_row
@@ -74,22 +72,8 @@ class Lowering:
     def _directly(self, node: sp.Expr) -> sp.Expr:
         if node in self.unknowns:
             return self.table.free("Density", node)
-        if isinstance(node, GeneralIntegral):
-            return general_integral(node, self.table, self, self.unknowns)
-        if isinstance(node, Ringing):
-            return self(node.by_addition_formula())
-        if isinstance(node, Fading | VariableIntegral):
-            order = node.order if isinstance(node, Fading) else node.parameters[1]
-            kernel = GAP ** (order - 1) * sp.exp(-node.rate * GAP) / fn.gamma(order)
-            return kernel_row(self.table, kernel, self(node.operand), "left", node)
-        if isinstance(node, Relaxing):
-            density = self.table.free("Density", node)
-            self.table.constraints.append(density + node.strength * self(node.feedback(density)) - self(node.operand))
-            return density
-        if (operator := fractional(node, self.facts)) is not None:
-            return self._fractional(operator, node)
         if isinstance(node, Operator):
-            raise node.missing("a problem on the whole interval, or with an eigenvalue")
+            return self._operator(node)
         if node.is_Function and not (is_call(node) or isinstance(node, Supplied | Sampled)):
             raise UnsupportedError(
                 "A delay, an impulse or a value at a point cannot be part of an equation on the whole interval, "
@@ -97,6 +81,21 @@ class Lowering:
                 "Write the problem without it.",
             )
         return node.func(*map(self, node.args)) if node.args else node
+
+    def _operator(self, node: Operator) -> sp.Expr:
+        if isinstance(node, GeneralIntegral):
+            return general_integral(node, self.table, self, self.unknowns)
+        if (equal := node.near_start()) is not None:
+            return self(equal)
+        if (kernel := node.kernel(GAP)) is not None:
+            return kernel_row(self.table, kernel, self(node.operand), "left", node)
+        if isinstance(node, Relaxing):
+            density = self.table.free("Density", node)
+            self.table.constraints.append(density + node.strength * self(node.feedback(density)) - self(node.operand))
+            return density
+        if (operator := fractional(node, self.facts)) is not None:
+            return self._fractional(operator, node)
+        raise node.missing("a problem on the whole interval, or with an eigenvalue")
 
     # The principal derivatives.
 

@@ -1,6 +1,6 @@
 """The dense method's plan: its rows, and the equations and conditions between them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,7 @@ import sympy as sp
 from scipy.optimize import linear_sum_assignment
 
 from fdec.errors import IllPosedError, UnsupportedError
-from fdec.model.nodes import Eigenvalue, Row, T
+from fdec.model.nodes import Eigenvalue, Row, StandIn, T
 from fdec.model.terms import depends_on, derivative
 from fdec.planning.dense import eigenvalue
 from fdec.planning.dense.conditions import Conditions, lowered_conditions
@@ -34,7 +34,11 @@ class FirstKind:
 
 @dataclass(frozen=True)
 class DensePlan:
-    """What `runtime.dense.System` takes, with each row after those that it is made from."""
+    """What `runtime.dense.System` takes, with each row after those that it is made from.
+
+    `slopes` has the derivatives of each formula, equation and condition by the rows in it, as `rows_in` orders them.
+    `factor_slopes` has, by row, those of a nonlinear factor under an integral by the row's `inputs`.
+    """
 
     rows: tuple[DenseRow, ...]
     equations: tuple[Labelled, ...]
@@ -46,6 +50,8 @@ class DensePlan:
     guess: tuple[tuple[sp.Symbol, sp.Expr], ...]
     is_linear: bool
     notes: tuple[str, ...]
+    slopes: Mapping[sp.Expr, tuple[sp.Expr, ...]]
+    factor_slopes: Mapping[sp.Symbol, tuple[sp.Expr, ...]]
 
 
 def plan_dense(form: NormalForm, facts: Facts) -> DensePlan:
@@ -84,20 +90,36 @@ def plan_dense(form: NormalForm, facts: Facts) -> DensePlan:
     far = {REST: table.length - T}
     wanted = [*unknowns, *(row for each, _ in (*equations, *conditions) for row in each.atoms(Row))]
     normaliser = form.new_normaliser(facts)
+    used = _used(wanted, table, fixed)
+    rows = tuple(replace(row, formulas=sp.Tuple(*row.formulas).xreplace(far).args) for row in used)
+    equations = [(each.xreplace(far), text) for each, text in equations]
     return DensePlan(
-        rows=tuple(
-            replace(row, formulas=sp.Tuple(*row.formulas).xreplace(far).args) for row in _used(wanted, table, fixed)
-        ),
-        equations=tuple((each.xreplace(far), text) for each, text in equations),
+        rows=rows,
+        equations=tuple(equations),
         conditions=tuple(conditions),
         unknowns=tuple(unknowns),
         regular=tuple(fixed.regular),
-        first_kind=tuple(_first_kind([each.xreplace(far) for each, _ in equations], table)),
+        first_kind=tuple(_first_kind([each for each, _ in equations], table)),
         derivatives=tuple(derivatives),
         guess=tuple((unknowns[model.unknowns.index(u)], normaliser.shifted(guess)) for u, guess in model.guess),
         is_linear=form.is_linear,
         notes=tuple(fixed.notes),
+        slopes=_slopes(rows, [*equations, *conditions]),
+        factor_slopes=_factor_slopes(rows),
     )
+
+
+def _slopes(rows: Sequence[DenseRow], relations: Sequence[Labelled]) -> dict[sp.Expr, tuple[sp.Expr, ...]]:
+    formulae = [*(row.formulas[0] for row in rows if row.kind == "Formula"), *(each for each, _ in relations)]
+    return {formula: tuple(derivative(formula, row) for row in rows_in(formula)) for formula in formulae}
+
+
+def _factor_slopes(rows: Sequence[DenseRow]) -> dict[sp.Symbol, tuple[sp.Expr, ...]]:
+    return {
+        row.symbol: tuple(derivative(row.formulas[1], StandIn.numbered(index)) for index in range(len(row.inputs)))
+        for row in rows
+        if row.kind == "Urysohn"
+    }
 
 
 def _of_first_degree(labelled: Sequence[Labelled], table: Table, kind: str) -> Iterator[Labelled]:

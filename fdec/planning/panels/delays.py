@@ -1,6 +1,7 @@
 """The rows of delays: what each looks up, and all that the solver is told of its history."""
 
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -9,12 +10,15 @@ from fdec.model.nodes import T
 from fdec.model.operators import Operator
 from fdec.model.problem import Model, Relation
 from fdec.model.terms import depends_on
-from fdec.planning.panels.rows import IntegralRow, VolterraSystem
+from fdec.planning.panels.records import IntegralRow
 from fdec.symbolic.delays.history import looking_back, name_in
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.features import Features, features_of
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.series import ONE, ZERO
+
+if TYPE_CHECKING:
+    from fdec.planning.panels.rows import VolterraSystem
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,7 @@ class StateDelay:
     history: HistoryPlan = HistoryPlan("")
 
 
-def lowered(node: Delayed | Windowed, system: VolterraSystem) -> sp.Symbol:
+def lowered(node: Delayed | Windowed, system: "VolterraSystem") -> sp.Symbol:
     """The row of a delay."""
     if isinstance(node, Delayed) and _depends_on_rows(node.point, system):
         source, point = system.row_for(node.operand), system.row_for(node.point)
@@ -72,11 +76,11 @@ def lowered(node: Delayed | Windowed, system: VolterraSystem) -> sp.Symbol:
     return symbol
 
 
-def _depends_on_rows(point: sp.Expr, system: VolterraSystem) -> bool:
+def _depends_on_rows(point: sp.Expr, system: "VolterraSystem") -> bool:
     return depends_on(point, system.expander.unknowns.keys()) or point.has(Operator)
 
 
-def add_histories(system: VolterraSystem, form: NormalForm, facts: Facts) -> None:
+def add_histories(system: "VolterraSystem", form: NormalForm, facts: Facts) -> None:
     """Gives each row that looks back its history."""
     for index, row in enumerate(system.integrals):
         if row.kind in ("Delay", "Window"):

@@ -9,7 +9,7 @@ from fdec.model.nodes import At, Sampled, Supplied, T, free_constants
 from fdec.model.records import calls_in, is_call, record_of
 from fdec.model.terms import depends_on, given_value, powers_in
 from fdec.model.walks import in_fixed_order, nodes_in, nodes_of
-from fdec.planning.panels.rows import Density
+from fdec.planning.panels.records import Density
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.series import ZERO

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from fdec.errors import UnsupportedError
-from fdec.model.nodes import TINY, At, PointValue
+from fdec.model.nodes import TINY, At, PointValue, free_constants
 from fdec.model.operators import Fading, Volterra
 from fdec.model.operators.ringing import Ringing
 from fdec.model.terms import depends_on, derivative
@@ -16,12 +16,13 @@ from fdec.planning.panels import hints
 from fdec.planning.panels.first_kind import second_kind
 from fdec.planning.panels.integrate import integrated
 from fdec.planning.panels.named_rows import fades_as_whole, series_step
+from fdec.planning.panels.records import Density, IntegralRow, numbered
 from fdec.planning.panels.residuals import (
     with_constants_as_rows,
     with_constants_of_integration,
     without_cancelling_powers,
 )
-from fdec.planning.panels.rows import Density, IntegralRow, VolterraSystem, lowest_power, numbered
+from fdec.planning.panels.rows import VolterraSystem, lowest_power
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.interpretation import roots_of_zero
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from fdec.planning.panels.kernels import KernelPlan
 
 Jacobian = dict[tuple[int, int], sp.Expr]
+FreeTerm = tuple[int, sp.Expr, sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,8 @@ class PanelPlan:
         points: The row and the t of each point value that the conditions hold.
         arguments: The free constants, and then a symbol for each of `points`.
         conditions: Expressions in `arguments`, which the solver makes zero.
+        condition_slopes: The derivative of each condition by each argument.
+        free_terms: By row, (k, c, p) for each term c t^p of its start that multiplies the k-th free constant.
         is_gentle: Whether the triggers stand under low powers alone.
         state_delays: The delays whose arguments depend on rows.
         guess: The row and formula of each `guess:`.
@@ -84,6 +88,8 @@ class PanelPlan:
     points: tuple[tuple[int, sp.Expr], ...]
     arguments: tuple[sp.Symbol, ...]
     conditions: tuple[sp.Expr, ...]
+    condition_slopes: tuple[tuple[sp.Expr, ...], ...]
+    free_terms: Mapping[sp.Symbol, tuple[FreeTerm, ...]]
     guess: tuple[tuple[int, sp.Expr], ...]
     relaxing: tuple[tuple[int, int], ...] = ()
     step: sp.Expr | None = None
@@ -128,10 +134,9 @@ def plan_panels(form: NormalForm, facts: Facts) -> PanelPlan:
     jacobian = _jacobian(residuals, number)
     radicands = (*hints.radicands_in(residuals, rows, facts), *system.radicands)
     implicit = _implicit_densities(system, jacobian)
-    starts = {number[density.symbol]: hints.starting_value(density, form) for density in implicit}
-    relaxing = [(len(form.equations) + index, number[row]) for row, index in system.relaxing_densities.items()]
     kernels = _kernel_plans(system, form, facts)
     is_logarithmic = any(has_logarithm(each, normaliser.known, form.unknowns) for each in form.expressions)
+    arguments = (*form.start.constants, *lowered.points)
     return PanelPlan(
         kernels=kernels,
         # Other problems go without this hint, so that their modules keep the oldest format.
@@ -139,31 +144,60 @@ def plan_panels(form: NormalForm, facts: Facts) -> PanelPlan:
         state_delays=tuple(system.state_delays),
         densities=tuple(system.densities),
         integrals=tuple(system.integrals),
+        free_terms={row.symbol: _free_terms(row, arguments) for row in system.integrals},
         residuals=tuple(hints.clamped(residual, radicands) for residual in residuals),
         jacobian={key: hints.clamped(slope, radicands) for key, slope in jacobian.items()},
         unknowns=tuple(number[symbol] for symbol in lowered.unknowns),
-        powers=(
-            *hints.powers_brought_in(residuals, rows, facts),
-            *{sp.S.One for _ in system.state_delays},
-            *{p: None for each in kernels for p in each.powers},
-        ),
-        is_linear=form.is_linear
-        and not system.state_delays
-        and not any(depends_on(slope, rows) for slope in jacobian.values()),
+        powers=_powers(residuals, system, kernels),
+        is_linear=form.is_linear and _is_linear_in_rows(system, jacobian),
         is_logarithmic=is_logarithmic or any(kernel.is_logarithmic for kernel in kernels),
         is_differencing=system.is_differencing,
         is_implicit=bool(implicit),
         radicands=radicands,
         triggers=hints.triggers_in(residuals, rows),
-        starts=tuple((row, value) for row, value in starts.items() if value is not None),
+        starts=_known_starts(implicit, number, form),
         points=tuple((number[row], t) for row, t in lowered.points.values()),
-        arguments=(*form.start.constants, *lowered.points),
+        arguments=arguments,
         conditions=tuple(lowered.conditions),
+        condition_slopes=_slopes(lowered.conditions, arguments),
         step=series_step(system, residuals) if form.model.rewriting else None,
         fades_as_whole=bool(form.model.rewriting) and form.is_linear and fades_as_whole(system, residuals),
-        relaxing=() if form.is_linear else tuple(relaxing),
+        relaxing=() if form.is_linear else _relaxing(system, len(form.equations)),
         guess=tuple((number[system.row_for(u)], normaliser.shifted(guess)) for u, guess in form.model.guess),
     )
+
+
+def _free_terms(row: IntegralRow, arguments: tuple[sp.Symbol, ...]) -> tuple[FreeTerm, ...]:
+    return tuple((arguments.index(k), derivative(c, k), p) for p, c in row.start for k in free_constants(c))
+
+
+def _slopes(conditions: list[sp.Expr], arguments: tuple[sp.Symbol, ...]) -> tuple[tuple[sp.Expr, ...], ...]:
+    return tuple(tuple(derivative(each, symbol) for symbol in arguments) for each in conditions)
+
+
+def _powers(residuals: list[sp.Expr], system: VolterraSystem, kernels: tuple["KernelPlan", ...]) -> tuple[sp.Expr, ...]:
+    """The powers of t that the equations, the moving delays and the kernels bring into the solution."""
+    of_delays = [sp.S.One] if system.state_delays else []
+    of_kernels = dict.fromkeys(power for kernel in kernels for power in kernel.powers)
+    return (*hints.powers_brought_in(residuals, system.numbers.keys(), system.facts), *of_delays, *of_kernels)
+
+
+def _is_linear_in_rows(system: VolterraSystem, jacobian: Jacobian) -> bool:
+    rows = system.numbers.keys()
+    return not system.state_delays and not any(depends_on(slope, rows) for slope in jacobian.values())
+
+
+def _known_starts(
+    implicit: list[Density], number: Mapping[sp.Symbol, int], form: NormalForm
+) -> tuple[tuple[int, sp.Expr], ...]:
+    values = {number[density.symbol]: hints.starting_value(density, form) for density in implicit}
+    return tuple((row, value) for row, value in values.items() if value is not None)
+
+
+def _relaxing(system: VolterraSystem, equations: int) -> tuple[tuple[int, int], ...]:
+    """The residual and the row of each derivative with a bounded kernel. Constraints come after the `equations`."""
+    number = system.numbers
+    return tuple((equations + index, number[row]) for row, index in system.relaxing_densities.items())
 
 
 def _is_barely_integrable(form: NormalForm, facts: Facts) -> bool:

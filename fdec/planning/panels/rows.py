@@ -15,7 +15,7 @@ from fdec.errors import UnsupportedError
 from fdec.model.delays import Delayed
 from fdec.model.functions import absolute
 from fdec.model.nodes import TINY, Row, T, free_constants
-from fdec.model.operators import RL, Caputo, Fading, Integral, Operator, PowerLawDerivative, Volterra
+from fdec.model.operators import RL, Fading, Integral, Operator, PowerLawDerivative, Volterra
 from fdec.model.operators.mixed_order import MixedIntegral
 from fdec.model.operators.nonsingular import Relaxing
 from fdec.model.operators.power_law import power_rule
@@ -24,6 +24,7 @@ from fdec.model.terms import derivative, from_powers, multiplied_out
 from fdec.model.walks import in_fixed_order, nodes_of
 from fdec.planning.panels import named_rows
 from fdec.planning.panels.leibniz import as_product, differentiated, split_product
+from fdec.planning.panels.records import Density, IntegralRow, numbered
 from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term
 
 Derivative = PowerLawDerivative | TemperedDerivative
@@ -33,44 +34,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Density:
-    """A row that is solved for. It stands for `meaning`, and is O(t^power) at the start."""
-
-    symbol: sp.Symbol
-    power: sp.Expr
-    meaning: sp.Expr
-
-
-@dataclass(frozen=True)
-class IntegralRow:
-    """The row symbol = sum(start) + I^order[source], which stands for `meaning`.
-
-    The coefficients in `start` are linear in the free constants. Any other `kind` of row in `runtime.panels` has
-    another kernel, which its `keywords` describe.
-    """
-
-    symbol: sp.Symbol
-    order: sp.Expr
-    source: sp.Symbol
-    start: tuple[Term, ...]
-    meaning: sp.Expr
-    kind: str = "Integral"
-    keywords: tuple[tuple[str, sp.Expr], ...] = ()
-
-
-@dataclass(frozen=True)
 class Level:
     """The row `symbol` is the derivative of this order of an operand, after the terms `below` are taken off it."""
 
     order: sp.Expr
     symbol: sp.Symbol
     below: tuple[Term, ...]
-
-
-def numbered(densities: Sequence[Density], integrals: Sequence[IntegralRow]) -> dict[sp.Symbol, int]:
-    """The number of each row, by its symbol. Densities come first."""
-    symbols = [*(density.symbol for density in densities), *(row.symbol for row in integrals)]
-    return {symbol: index for index, symbol in enumerate(symbols)}
 
 
 def lowest_power(expression: sp.Expr, expander: Expander) -> sp.Expr:
@@ -303,7 +272,7 @@ class VolterraSystem:
         levels = [Level(order, density, tuple(terms))]
         for count in reversed(range(whole)):
             # Under Caputo's derivative the levels have whole orders, and under RL's they differ from it by whole ones.
-            lower = sp.Integer(count) if isinstance(top.untempered, Caputo) or count == 0 else order - whole + count
+            lower = sp.Integer(count) if top.is_of_caputo_type or count == 0 else order - whole + count
             above = levels[-1]
             below = [term for term in above.below if count and facts.decide_less(term[0], lower)]
             start = power_rule(facts, [term for term in above.below if term not in below], lower)
@@ -321,7 +290,7 @@ class VolterraSystem:
         """The terms of an operand that are kept out of I^order of its density, and the power of what is left."""
         facts = self.facts
         nodes = self._derivatives[top.operand]
-        degrees = [node.taylor_degree(facts) for node in nodes if isinstance(node.untempered, Caputo)]
+        degrees = [node.taylor_degree(facts) for node in nodes if node.is_of_caputo_type]
         depth = facts.decide_greatest([order - 1, *degrees])
         series = self.expander.expand(top.untempered.operand, order)
         terms = series.up_to(depth, facts)

@@ -53,8 +53,7 @@ class SpaceOperators:
 
     def _one_sided(self, node: sp.Expr) -> sp.Expr:
         operator, side, *limits, at = node.args
-        name = operator.spelling.name if isinstance(operator, Operator) else ""
-        if name in ("D_Riesz", "(-Delta)"):
+        if isinstance(operator, Operator) and operator.is_two_sided:
             return self.resolved(operator)
         if type(operator) not in (Bare, RL, Caputo, Ordinary):
             cause = "In space, the only fractional operators are D_RL, D_C, D_Riesz and (-Delta)^s, with no `psi:`."
@@ -65,11 +64,11 @@ class SpaceOperators:
                 cause = f"This operator does not start from an end of the interval of {self.x}."
                 raise self.source.unsupported(int(at), cause, "Change its limit, or the interval.")
             self.limits.append((limit, end))
-        is_caputo = isinstance(operator, Caputo) or (isinstance(operator, Bare) and self.model.derivative == "caputo")
+        is_caputo = operator.is_of_caputo_type
         if isinstance(operator, Bare):
-            self.notes[f"In space, D is read as the {'Caputo' if is_caputo else 'Riemann-Liouville'} derivative."] = (
-                None
-            )
+            is_caputo = self.model.derivative == "caputo"
+            title = "Caputo" if is_caputo else "Riemann-Liouville"
+            self.notes[f"In space, D is read as the {title} derivative."] = None
         kinds = (CAPUTO_LEFT, CAPUTO_RIGHT) if is_caputo else (RL_LEFT, RL_RIGHT)
         return self._applied(kinds[side != LEFT], operator.order, self.resolved(operator.operand))
 

@@ -4,32 +4,11 @@
 decides whether a problem needs that, so that one which does not never loads them.
 """
 
-from dataclasses import dataclass
-
-import sympy as sp
-
 from fdec.model import functions as fn
 from fdec.model.nodes import Sampled, Smooth
-from fdec.model.problem import Relation
 from fdec.model.terms import SWITCHES
+from fdec.symbolic.jumps.outcome import Normalised
 from fdec.symbolic.normalise import Normaliser
-
-
-@dataclass(frozen=True)
-class Normalised:
-    """Equations and conditions in t, whose terms are all functions.
-
-    Attributes:
-        auxiliary: The unknowns that were added. There is one more equation for each.
-        jumps: Each unknown that jumps at the start, with the order of its lowest derivative that does.
-        notes: What the user is told.
-    """
-
-    equations: tuple[Relation, ...]
-    conditions: tuple[Relation, ...]
-    auxiliary: tuple[sp.Symbol, ...] = ()
-    jumps: tuple[tuple[sp.Symbol, int], ...] = ()
-    notes: tuple[str, ...] = ()
 
 
 def normalised(normaliser: Normaliser) -> Normalised:

@@ -11,9 +11,9 @@ from fdec.model.operators import RL, Integral, Operator
 from fdec.model.problem import Relation
 from fdec.model.terms import SWITCHES, atoms_of, depends_on, slopes_of
 from fdec.symbolic.facts import Facts
-from fdec.symbolic.jumps import Normalised
 from fdec.symbolic.jumps.abrupt import Abrupt, HoldsImpulse, as_function
 from fdec.symbolic.jumps.normaliser import JumpNormaliser, abrupt_terms
+from fdec.symbolic.jumps.outcome import Normalised
 from fdec.symbolic.jumps.sides import JUMPING
 from fdec.symbolic.jumps.split import split
 from fdec.symbolic.normalise import Normaliser

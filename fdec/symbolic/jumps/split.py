@@ -20,9 +20,9 @@ from fdec.model.nodes import TINY, At, T
 from fdec.model.operators import RL, Integral, Operator, PowerLawDerivative
 from fdec.model.problem import Relation
 from fdec.model.terms import atoms_of, depends_on, derivative, is_smooth, slopes_of
-from fdec.symbolic.jumps import Normalised
 from fdec.symbolic.jumps.abrupt import Abrupt, HoldsImpulse, as_function
 from fdec.symbolic.jumps.normaliser import JumpNormaliser, abrupt_terms
+from fdec.symbolic.jumps.outcome import Normalised
 from fdec.symbolic.jumps.parts import Parts, parts_for
 from fdec.symbolic.jumps.roughness import Roughness, is_derivative
 from fdec.symbolic.jumps.sides import beside, outside_operators

@@ -77,7 +77,7 @@ class _Definer:
         is_known = not depends_on(plain.operand, {_OPERAND, *self.model.unknowns})
         if is_known and (worked_out := self._on_known(plain, rate)) is not None:
             return worked_out
-        return (TemperedCaputo if isinstance(plain, Caputo) else TemperedRL)(plain.order, rate, plain.operand)
+        return (TemperedCaputo if plain.is_of_caputo_type else TemperedRL)(plain.order, rate, plain.operand)
 
     def _on_known(self, node: Operator, rate: sp.Expr) -> sp.Expr | None:
         """A tempered derivative as an integral of whole ones, which lose no digits. None if the function is rough."""
@@ -90,6 +90,6 @@ class _Definer:
         if not all(map(self.facts.is_finite, slopes)):
             return None
         caputo = Fading(whole - node.order, rate, whole_derivative(int(whole), rate, node.operand))
-        if isinstance(node, Caputo):
+        if node.is_of_caputo_type:
             return caputo
         return caputo + T**-node.order * taylor_part(node, rate, int(whole))

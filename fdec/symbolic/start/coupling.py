@@ -9,8 +9,7 @@ from fdec.errors import UnsupportedError
 from fdec.model.delays import Delayed
 from fdec.model.functions import evaluate
 from fdec.model.nodes import T
-from fdec.model.operators import Operator, Volterra
-from fdec.model.operators.ringing import Sine
+from fdec.model.operators import Operator
 from fdec.model.problem import Relation
 from fdec.model.terms import Path
 from fdec.symbolic.facts import Facts
@@ -22,8 +21,8 @@ Paths = Sequence[Mapping[int, Sequence[Path]]]
 
 
 def leading_factor(path: Path) -> sp.Expr:
-    """The factor of the path's highest derivative. A kernel that need not start as I^a's does stands for its own."""
-    return sp.Mul(*path.coefficients, *(node for node in path.operators if isinstance(node, Volterra | Sine)))
+    """The factor of the path's highest derivative."""
+    return sp.Mul(*path.coefficients, *(node.leading_factor for node in path.operators))
 
 
 def check_leading_matrix(equations: Sequence[Relation], paths: Paths, facts: Facts) -> None:

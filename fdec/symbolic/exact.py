@@ -1,4 +1,4 @@
-"""The `exact:` formulae of a model with arrays, at the arrays themselves."""
+"""The values of a model's `exact:` formulae."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,13 +9,25 @@ from fdec.errors import ArgumentError
 from fdec.model.functions import evaluate
 from fdec.model.problem import Model
 from fdec.model.terms import switched_off
-from fdec.runtime import vectors
 from fdec.runtime.numbers import Array
 from fdec.symbolic.values import parameter_values
 
 
-def exact_arrays(model: Model, given: Mapping[str, Any], points: Array) -> dict[str, Array]:
+def exact_values(model: Model, given: Mapping[str, Any], points: Array) -> dict[str, Array]:
+    """The `exact:` formulae at the points, by the name of their unknown."""
+    if model.arrays:
+        return _with_arrays(model, given, points)
+    values = {**parameter_values(model, given), model.variable: points}
+    formulae = {
+        unknown.name: formula.replace(lambda node: node.is_Mul, switched_off) for unknown, formula in model.exact
+    }
+    return {name: evaluate(formula, values) + np.zeros_like(points) for name, formula in formulae.items()}
+
+
+def _with_arrays(model: Model, given: Mapping[str, Any], points: Array) -> dict[str, Array]:
     """By unknown, with a row for each component. For a PDE, `points` has a row for each of its two arguments."""
+    from fdec.runtime import vectors  # few problems need it
+
     arrays = model.arrays
     assert arrays is not None
     values, shape = parameter_values(model, given), points.shape

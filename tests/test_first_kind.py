@@ -48,8 +48,4 @@ def test_a_python_right_side_that_does_not_vanish_has_no_solution():
 
 def test_an_unstable_march_is_no_blow_up():
     with pytest.raises(fdec.SolveError, match="may well have a solution"):
-        fdec.solve(
-            "int(log(1 + t - s) u(s), s, 0, t) = f(t); t in [0, 1]",
-            {"f": lambda t: (1 + t) * np.log1p(t) - t},
-            tol=1e-4,
-        )
+        fdec.solve("int(K(t - s) u(s), s, 0, t) = 1 - cos(t); t in [0, 1]", {"K": np.sin})

@@ -29,11 +29,13 @@ MAY_IMPORT = {
 
 
 @cache
-def imports_of(module):
+def imports_of(module, with_annotations=True):
     """Each imported module with a name that is taken from it, and whether that happens as soon as it is loaded."""
     tree = ast.parse(FILES[module].read_text("utf-8"))
     found = []
     for statement in tree.body:
+        if isinstance(statement, ast.If) and ast.unparse(statement.test) == "TYPE_CHECKING" and not with_annotations:
+            continue
         for node in statements_in(statement):
             if isinstance(node, ast.Import):
                 found += [(alias.name, "", node is statement) for alias in node.names]
@@ -78,10 +80,9 @@ def test_codegen_decides_nothing():
 
 @pytest.mark.parametrize("part", ["syntax", "reading", "model", "planning", "codegen", "tables", "cli"])
 def test_imports_inside_functions_close_no_circle(part):
-    modules = [module for module in FILES if part_of(module) == part]
-    graph = {module: {imported for imported, _, _ in imports_of(module) if imported in modules} for module in modules}
-    graph.get("fdec.planning.panels.delays", set()).discard("fdec.planning.panels.rows")  # only for an annotation
-    assert set(TopologicalSorter(graph).static_order()) == set(modules)
+    modules = {module for module in FILES if part_of(module) == part}
+    graph = {each: modules & {name for name, _, _ in imports_of(each, with_annotations=False)} for each in modules}
+    assert set(TopologicalSorter(graph).static_order()) == modules
 
 
 def test_modules_load_in_no_circle():

@@ -219,7 +219,7 @@ class Run:
             others = rows_of(again, layout)
             measured = [self.measured(rows[row], others[row]) for row in system.unknowns]
             functions, witnesses = [each.function for each in measured], [each.witness for each in measured]
-            errors = np.maximum(errors, np.maximum.reduceat(_relative_errors(measured), firsts, axis=1))
+            errors = np.maximum(errors, np.maximum.reduceat(relative_errors(measured), firsts, axis=1))
             # A narrow feature magnifies the rounding of the boundary values, however well the first check agrees.
             is_suspect = system.conditions is not None and system.triggers is not None
             if not (is_suspect or self.is_magnified(errors, measured)):
@@ -311,7 +311,7 @@ def with_echoes(system: System, scan: DataScan) -> list[float]:
     return breaks
 
 
-def _relative_errors(measured: list[Measured]) -> Array:
+def relative_errors(measured: list[Measured]) -> Array:
     """Each unknown against its own size; one that is nothing but rounding noise, against the largest."""
     errors = np.array([each.errors for each in measured])
     sizes = np.array([largest(each.errors, each.sizes) for each in measured])

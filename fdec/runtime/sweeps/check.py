@@ -19,8 +19,7 @@ from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.newton import Goal
 from fdec.runtime.panels.piecewise import Grid
 from fdec.runtime.panels.rule import Rule, transfer
-from fdec.runtime.panels.solver import CHECKS, SHAKE, SHAKEN_FROM, Checked
-from fdec.runtime.panels.solver import _relative_errors as relative_errors
+from fdec.runtime.panels.solver import CHECKS, SHAKE, SHAKEN_FROM, Checked, relative_errors
 from fdec.runtime.panels.trajectory import TAIL, Trajectory
 from fdec.runtime.panels.unfollowed import unfollowed_errors
 from fdec.runtime.sweeps import screens

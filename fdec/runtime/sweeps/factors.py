@@ -1,7 +1,7 @@
 """The Jacobians of all members on one panel. Neighbours whose slopes are nearly equal share one factorisation.
 
 Newton's method does not need the exact Jacobian: with one that is off by a small share, each step leaves that share of
-the error. A step costs a member about a thirtieth of what a factorisation does.
+the error. With a shared inverse, a step costs a member far less than a factorisation would.
 """
 
 from collections.abc import Callable

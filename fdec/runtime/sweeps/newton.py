@@ -12,11 +12,12 @@ from fdec.runtime.panels.tuning import NEWTON
 from fdec.runtime.sweeps.factors import Factors
 from fdec.runtime.sweeps.family import Family, weights_of
 
-# These four were tuned on the sweeps of benchmarks/sweeps.py.
+# The first two trade factorisations against steps. On rough Heston, a forced decay and an epidemic, a leeway of 0.05 or
+# 0.2 costs about the same, and so does refreshing above 0.15 or 0.3.
 LEEWAY = 0.1  # the share by which the slopes of members that share a factorisation may differ
 REFRESH_ABOVE = 0.2  # after a step this large, the slopes are taken again
 SLOW_RATE = 0.2  # a member that converges more slowly gets a Jacobian of its own
-MOST_STEPS = 30
+MOST_STEPS = 30  # enough to reach rounding at SLOW_RATE
 MOST_SETBACKS = 2  # steps that grow
 CHECKED_TO = 0.01  # of its first step: a check needs only its distance from the guess,
 SMALL_STEP = 1e-6  # unless that is larger than this

@@ -15,6 +15,7 @@ IDLE_DEGREES = 0.4
 # Once this share of the members has idled on so many more panels than it needed, those that hold it back are put off.
 # These trade idle panels, each of which costs a member about a tenth of one of its own, against starting again.
 IDLE_MEMBERS, IDLE_PANELS = 0.75, 12
+LEAST_REST = 0.6  # of the interval. With less, a march that is slower than single solves would be borne for longer
 HOPELESS_PANELS = 36  # if it comes to this nevertheless, the members take turns to hold each other back
 
 
@@ -22,7 +23,7 @@ HOPELESS_PANELS = 36  # if it comes to this nevertheless, the members take turns
 class Costs:
     """Work is counted and not timed, so that results repeat. The unit is one panel of a single solve, with its check.
 
-    They were read off profiles of the logistic equation, the Brusselator and van der Pol's equation.
+    They are rough, and were read off profiles of the Brusselator and of van der Pol's equation.
     """
 
     trial: float = 4  # of a family on one panel, with its check, before any member is counted
@@ -49,7 +50,7 @@ class Roster:
         self.ranking = np.argsort([-sum(map(abs, member.place)) for member in members])  # large constants mean trouble
         self.put_off: list[Member] = []
         self.is_hopeless, self.spent = False, 0.0
-        self._saved = COSTS.solve * len(members)  # what single solves would have spent so far
+        self._saved = np.full(len(members), COSTS.solve, float)  # what its single solve would have spent so far
         self._idleness = np.zeros(len(members), int)  # panels that a member did not need, less those that it did
 
     @property
@@ -65,9 +66,9 @@ class Roster:
 
         `needs` has the share of the panel's degrees that each member needed.
         """
-        shares = np.minimum(needs[self.is_in] / USUAL_DEGREES, 1) ** 3
-        self._saved += len(shares) if ends_segment else shares.sum()
-        self.is_hopeless = self.spent * (1 - progress) > self._saved  # the rest would cost more than starting again
+        self._saved += 1 if ends_segment else np.minimum(needs / USUAL_DEGREES, 1) ** 3
+        # At this rate, would the rest cost more than starting again? A blow-up may lie ahead, so much always remains.
+        self.is_hopeless = bool(self.spent * max(1 - progress, LEAST_REST) > self._saved[self.is_in].sum())
         leaving = self.is_in & self.is_hopeless
         if not (ends_segment or self.is_hopeless or (is_idle := needs < IDLE_DEGREES)[self.is_in].all()):
             self._idleness += np.where(is_idle, 1, -1)
@@ -83,4 +84,5 @@ class Roster:
         staying = np.flatnonzero(self.is_in)
         self.ranking = staying.searchsorted(self.ranking[self.is_in[self.ranking]])
         self.numbers, self.is_in, self._idleness = self.numbers[staying], self.is_in[staying], self._idleness[staying]
+        self._saved = self._saved[staying]
         return staying

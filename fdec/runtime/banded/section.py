@@ -21,10 +21,7 @@ class Section:
     def __init__(self, equations: Equations, n: int) -> None:
         self.equations, self.n = equations, n
         self.matrix, self.right = equations.section(n)
-        right = np.zeros((len(self.right), 2), self.right.dtype, order="F")
-        right[:, 0], right[0, 1] = self.right, 1
-        solved = self.matrix.solve(right)
-        self.x, self._response = solved[:, 0], solved[:, 1]  # the second is to the simplest forcing
+        self.x = self.matrix.solve(self.right[:, None])[:, 0]
 
     def refine(self) -> None:
         """One step of iterative refinement, which makes the residual small in each row, however the rows are scaled."""
@@ -39,7 +36,9 @@ class Section:
         hold one of them, it hides how sensitive x is.
         """
         matrix, q, cost = self.matrix, self.equations.q, self.equations.cost
-        functions = [self.x, self._response, *(matrix.null_space.T if matrix.extra else ())]
+        forcing = np.zeros((len(self.x), 1), self.x.dtype)
+        forcing[0] = 1
+        functions = [self.x, matrix.solve(forcing)[:, 0], *(matrix.null_space.T if matrix.extra else ())]
         last = max(3 * q, cost.lower - cost.fringe)
         tails = [largest_size(each[-last:]) / max(largest_size(each), 1e-300) for each in functions]
         return math.nan if math.isnan(sum(tails)) else max(tails)

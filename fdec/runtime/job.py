@@ -133,6 +133,10 @@ class Job:
             return Choice(next(method for method in METHODS if method.name == options.method), "as asked")
         if options.n is not None:
             return Choice(next(method for method in METHODS if method.takes_n), "because n was given")
+        return self._first_that_suits(scan, options)
+
+    def _first_that_suits(self, scan: DataScan, options: Options) -> Choice:
+        """`reason` says why the methods so far were passed over, and `kept` is a quick try that may yet be the best."""
         reason, kept = "", None
         methods = [method for method in METHODS if method.name in self.methods or not method.is_niche]
         for index, method in enumerate(methods):

@@ -51,10 +51,7 @@ def solve(system: System, scan: DataScan, options: Options, quick_try: bool = Fa
     knots = np.concatenate([record.knots.rounded for record in records])
     if quick_try and len(knots) < FEWEST_KNOTS:
         raise UnsupportedError("There are only a few samples.", USE_PANELS)
-    is_draft = bool(options.shortcuts and options.shortcuts.draft)
-    like = options.shortcuts.like if options.shortcuts else None
-    if like and len(like.meshes) != 1 + len(system.inputs):
-        raise NotAlike
+    is_draft, like = bool(options.shortcuts and options.shortcuts.draft), _earlier_solve(system, options)
     tol = _tightened(options.tol) if is_draft else options.tol
     nodes = min(max(math.ceil(-math.log10(tol) / DIGITS_PER_NODE) + 1, FEWEST_NODES), MOST_NODES)
 
@@ -74,21 +71,43 @@ def solve(system: System, scan: DataScan, options: Options, quick_try: bool = Fa
     long = step_responses(domain.length * (1 + 1e-5))  # the cells pass the end by less
     responses = [curve.function.piecewise for curves in long for curve in curves if curve.error < NO_DIGIT]
     count = like.cells if like else _cell_count(knots, responses, domain.length, nodes, max(tol, NOISE))
-    grids = [Cells.covering(domain.length, count, rule_of(nodes, symmetric=True))]
-    if not is_draft:
-        grids.append(Cells.covering(domain.length, round(count / WITNESS_WIDTH), rule_of(nodes + 1, symmetric=True)))
+    grids = _grids(domain.length, count, nodes, with_witness=not is_draft)
     meshes = [outcome.reusable for outcome in outcomes]
     reusable = _Reusable(meshes, count) if all(meshes) else None
     short = long if is_draft else step_responses(2.001 * grids[-1].width)
     witnesses = records if is_draft else _witnesses(system, records, domain.length)
     onsets = [tuple(map(Onsets, pair, grids)) for pair in zip(records, witnesses, strict=True)]
-    curves = []
-    for index, curve in enumerate(unforced):
-        channels = (Channel(each, near[index], far[index]) for each, near, far in zip(onsets, short, long, strict=True))
-        curves.append(ConvolutionCurve(domain, curve, tuple(channels)))
+    curves = tuple(
+        ConvolutionCurve(domain, curve, _channels(index, onsets, short, long)) for index, curve in enumerate(unforced)
+    )
     summary = f"{grids[0].count} cells of {nodes} nodes"
     shortfall = 'The responses to the samples cancel, or magnify rounding errors. method="panels" may do better.'
-    return Outcome(tuple(curves), grids[0].count, summary, shortfall, outcomes[0].sparsity, reusable)
+    return Outcome(curves, grids[0].count, summary, shortfall, outcomes[0].sparsity, reusable)
+
+
+def _earlier_solve(system: System, options: Options) -> _Reusable | None:
+    """The meshes and cells that are to be used again, if any. Raises if they are of another number of inputs."""
+    like = options.shortcuts.like if options.shortcuts else None
+    if like and len(like.meshes) != 1 + len(system.inputs):
+        raise NotAlike
+    return like
+
+
+def _grids(length: float, count: int, nodes: int, with_witness: bool) -> list[Cells]:
+    """The solution's cells, and then the witness's, which are wider and have one node more."""
+    grids = [Cells.covering(length, count, rule_of(nodes, symmetric=True))]
+    if with_witness:
+        grids.append(Cells.covering(length, round(count / WITNESS_WIDTH), rule_of(nodes + 1, symmetric=True)))
+    return grids
+
+
+def _channels(
+    unknown: int, onsets: list[tuple[Onsets, ...]], short: list[list[PanelCurve]], long: list[list[PanelCurve]]
+) -> tuple[Channel, ...]:
+    """How each input reaches one unknown: its onsets, and the step responses over two cells and over the whole span."""
+    return tuple(
+        Channel(each, near[unknown], far[unknown]) for each, near, far in zip(onsets, short, long, strict=True)
+    )
 
 
 def _witnesses(system: System, records: list[Record], length: float) -> list[Record]:

@@ -138,11 +138,7 @@ class _Search:
     def adapted(self, grid: Grid, scan: DataScan, allowed: float) -> tuple[list[Mode], complex, bool]:
         """The wanted modes and the next, on a mesh that resolves them; the shift; and whether size was the limit."""
         pencil = Pencil(grid, self.accumulation)
-        if _is_singular(pencil) and _is_singular(Pencil(grid, self.accumulation, -1.618034 * pencil.shift)):
-            raise IllPosedError(
-                "The problem is singular whatever the eigenvalue is: every number is one.",
-                "Look for a condition that repeats another, or for one that is missing.",
-            )
+        self._refuse_if_singular(pencil)
         wanted, earlier, most_settled, waited = self.count + 1, np.empty(0), 0, 0
         least_shift = np.inf
         for _ in range(MOST_ROUNDS):
@@ -151,20 +147,15 @@ class _Search:
             values = np.array([mode.eigenvalue for mode in modes])
             scale = abs(self.accumulation.from_nu(pencil.shift))
             moves = _moves(values, earlier, scale)
-            is_settling = np.maximum(moves, [mode.response.by_panel.max() for mode in modes]) < SETTLING
-            is_settling &= np.array([mode.rounding for mode in modes]) < TRUSTED * np.maximum(abs(values), scale / 100)
-            settled = int(np.cumprod(is_settling).sum())
+            settled = _count_settled(modes, moves, scale)
             # While short waves are being resolved nothing settles. Only spurious values draw the shift ever further.
             hiding, least_shift = self.hiding(pencil), min(least_shift, max(abs(pencil.shift), pencil.scale))
             is_hopeful = settled > most_settled or (hiding.any() and abs(pencil.shift) < 2 * least_shift)
             most_settled, waited = max(most_settled, settled), 0 if is_hopeful else waited + 1
             if waited >= PATIENCE and grid.mesh.size > PATIENT_BELOW + 8 * self.count:
                 wanted = min(wanted, settled)
-            # The one after the last has only to show where it lies.
-            limits = [allowed if index < self.count else max(allowed, TRUSTED / 100) for index in range(len(modes))]
             responses = [mode.response for mode in modes[:wanted]]
-            marked = np.any([each.marked(limit) for each, limit in zip(responses, limits, strict=False)], axis=0)
-            marked |= hiding & bool(responses)
+            marked = self._too_coarse(responses, allowed) | (hiding & bool(responses))
             are_values_found = len(earlier) and (moves[: self.count] <= allowed).all() and not hiding.any()
             if not marked.any() or (grid.size > LARGE and are_values_found and _is_seen(responses[: self.count + 1])):
                 break
@@ -172,6 +163,19 @@ class _Search:
             if not LIMIT.allows(grid) or grid.mesh.panels == pencil.grid.mesh.panels:
                 return modes, pencil.shift, not LIMIT.allows(grid)
         return modes, pencil.shift, False
+
+    def _refuse_if_singular(self, pencil: Pencil) -> None:
+        """One shift may hit an eigenvalue by chance, so a second is tried."""
+        if _is_singular(pencil) and _is_singular(Pencil(pencil.grid, self.accumulation, -1.618034 * pencil.shift)):
+            raise IllPosedError(
+                "The problem is singular whatever the eigenvalue is: every number is one.",
+                "Look for a condition that repeats another, or for one that is missing.",
+            )
+
+    def _too_coarse(self, responses: list[Response], allowed: float) -> Array:
+        """The panels that do not resolve some mode. The one after the last wanted has only to show where it lies."""
+        limits = [allowed if index < self.count else max(allowed, TRUSTED / 100) for index in range(len(responses))]
+        return np.any([each.marked(limit) for each, limit in zip(responses, limits, strict=True)], axis=0)
 
 
 def _is_singular(pencil: Pencil) -> bool:
@@ -186,6 +190,14 @@ def _is_seen(responses: list[Response]) -> bool:
 def _moves(values: Array, earlier: Array, scale: float) -> Array:
     """How far each value is from the nearest earlier one, relative to its size or else to the problem's scale."""
     return abs(values[:, None] - earlier).min(axis=1, initial=np.inf) / np.maximum(abs(values), 1e-9 * scale)
+
+
+def _count_settled(modes: list[Mode], moves: Array, scale: float) -> int:
+    """How many of the first modes, without a gap, move little, are well resolved, and stand clear of rounding."""
+    sizes = np.maximum(abs(np.array([mode.eigenvalue for mode in modes])), scale / 100)
+    is_settling = np.maximum(moves, [mode.response.by_panel.max() for mode in modes]) < SETTLING
+    is_settling &= np.array([mode.rounding for mode in modes]) < TRUSTED * sizes
+    return int(np.cumprod(is_settling).sum())
 
 
 def _compared(second: list[Mode], first: list[Mode], search: _Search, is_at_limit: bool) -> Eigenpairs:

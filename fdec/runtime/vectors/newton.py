@@ -113,18 +113,19 @@ class Newton:
                 if stalled >= 2 * MOST_STALLED:
                     return None
             previous = step
-            if not self.system.linear and step > (REFRESH_ABOVE if inverse.is_exact else REFRESH_ROUGH_ABOVE):
-                is_slow = inverse.is_exact and stalled  # as where the equations are not analytic
-                if not is_slow:
-                    inverse, iterates, corrections = self.inverse(frame, t, values), [], []
-                    continue
-            if iteration:
-                iterates, corrections = (
-                    [*iterates[-MOST_REMEMBERED:], values],
-                    [*corrections[-MOST_REMEMBERED:], correction],
-                )
+            if self._needs_new_jacobian(inverse.is_exact, step, stalled):
+                inverse, iterates, corrections = self.inverse(frame, t, values), [], []
+            elif iteration:
+                iterates = [*iterates[-MOST_REMEMBERED:], values]
+                corrections = [*corrections[-MOST_REMEMBERED:], correction]
                 values = _mixed(iterates, corrections)
         return None
+
+    def _needs_new_jacobian(self, is_exact: bool, step: float, stalled: int) -> bool:
+        """After a large step it does, unless even an exact one stalls, as where the equations are not analytic."""
+        if self.system.linear:
+            return False
+        return (step > REFRESH_ABOVE and not stalled) if is_exact else step > REFRESH_ROUGH_ABOVE
 
     def _relative(self, change: Array, weights: "Array | float", sizes: Array) -> Array:
         """A change in the unknowns over their sizes, as one flat array of real numbers."""

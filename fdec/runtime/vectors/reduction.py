@@ -23,7 +23,7 @@ from fdec.runtime.numbers import EPS, Array, scatter
 from fdec.runtime.vectors.arrays import Matrix
 from fdec.runtime.vectors.newton import Newton
 from fdec.runtime.vectors.pencil import Pencil
-from fdec.runtime.vectors.system import System
+from fdec.runtime.vectors.system import Equations, System
 
 REDUCED_FROM = 17  # components: fewer are marched about as fast as they are reduced
 MOST_DIRECTIONS = 160  # in the basis. Waves need more, and gain little
@@ -44,10 +44,7 @@ def reduced(
     Each `variant` uses other values of s.
     """
     equations, system = newton.equations, newton.system
-    is_plain = all(type(row) in (panels.Integral, panels.Fading) for row in system.integrals)
-    if not (system.constant and is_plain and system.integrals and len(system.sizes) == len(system.unknowns) == 1):
-        return None
-    if not most or equations.size < REDUCED_FROM or (forcings := _forcings(newton, scan)) is None:
+    if not (most and _can_be_reduced(equations)) or (forcings := _forcings(newton, scan)) is None:
         return None
     if not system.views and _is_lopsided(newton.pencil):
         return None
@@ -66,6 +63,7 @@ def reduced(
     sizes[0] += abs(basis.seen(equations.at_start(np.full(1, equations.span))[:, unknown])).max()
     top = transform.order * np.log10(1e3 * equations.span / settling) if settling else STIFFEST_DECADES
     ladder = np.arange(-0.4 + 0.3 * variant, min(top, STIFFEST_DECADES) + WIDEST_DECADES, WIDEST_DECADES)
+    # Values of s come first at wide steps. Then each gap beside one that added to the basis is halved.
     added = [basis.size <= most and adds_to_basis(decades) for decades in ladder]
     gaps = [ends for ends, news in zip(pairwise(ladder), pairwise(added), strict=True) if any(news)]
     for low, high in gaps:
@@ -77,6 +75,14 @@ def reduced(
         return None
     middle_time = np.sqrt(equations.span * (settling or 1e-2 * equations.span)) * (1 + variant)
     return _projected(newton, basis, transform, forcings, middle_time)
+
+
+def _can_be_reduced(equations: Equations) -> bool:
+    """Whether there is one large unknown, with constant matrices, under power-law or fading kernels alone."""
+    system = equations.system
+    is_plain = all(type(row) in (panels.Integral, panels.Fading) for row in system.integrals)
+    is_single = len(system.sizes) == len(system.unknowns) == 1
+    return bool(system.constant and system.integrals and is_plain and is_single and equations.size >= REDUCED_FROM)
 
 
 class Transform:

@@ -8,6 +8,7 @@ from fdec.runtime.panels.piecewise import Grid, Piecewise
 
 NEAREST_TO_ZERO = 1e-200  # of a segment: floats crowd without limit at a break at zero, and panels cannot follow
 UNBOUNDED = 1e4  # a function that is this many times larger beside a break than elsewhere counts as infinite there
+STILL_RISING = 1.2  # so does one that gains this factor nearer to the break than any position lies
 
 
 def with_breaks(function: Piecewise, values: Array, errors: Array, sizes: Array) -> tuple[Array, Array]:
@@ -28,6 +29,7 @@ def with_breaks(function: Piecewise, values: Array, errors: Array, sizes: Array)
 
     elsewhere = sizes[~is_beside_break].max(initial=0)
     is_unbounded = len(function.infinite_ends) or sizes.max() > UNBOUNDED * elsewhere
+    is_unbounded = is_unbounded or sizes.max() > STILL_RISING * sizes[~holds_no_position].max(initial=0)
     if is_unbounded:
         values = values * np.minimum(1, elsewhere / np.maximum(sizes, 1e-300))[:, None]
     errors = np.where(holds_no_position, 0, errors + _from_rounded_breaks(grid, values))

@@ -142,8 +142,9 @@ class Run:
         error, count = first.errors.max(), len(first.trajectory.mesh)
         if error > 1e-3 and blows_up(first.trajectory, list(self.system.unknowns), self.scan.domain.length):
             raise Stalled("singular", first.trajectory)  # at the very end, as far as rounding can tell
-        is_worth_it = count < TOLERANCES.retried_up_to or self.overall_tolerance >= TOLERANCES.lenient_from
-        is_close = is_worth_it and 30 * EPS < error < TOLERANCES.retried_within * self.overall_tolerance
+        is_cheap, is_near = count < TOLERANCES.retried_up_to, error < TOLERANCES.retried_within * self.overall_tolerance
+        has_room = self.overall_tolerance >= TOLERANCES.lenient_from  # for a finer panel tolerance to gain much
+        is_close = (is_cheap or is_near) if has_room else (is_cheap and is_near and error > 30 * EPS)
         if error <= self.overall_tolerance or not (is_close or first.hides_growth or self.dips(first.trajectory)):
             return first
         finer = max(self.panel_tolerance / TOLERANCES.careful_margin, TOLERANCES.finest)

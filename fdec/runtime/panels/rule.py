@@ -8,6 +8,7 @@ distance into powers of p's argument.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, laguerre, legendre
@@ -21,6 +22,7 @@ _WITHIN_OCTAVE = 2.0 ** (np.arange(PER_OCTAVE) / PER_OCTAVE)
 # Outside these levels, (1 + z) times a moment against exp(-z (1 - x)) no longer changes in double precision.
 LOWEST_LEVEL, HIGHEST_LEVEL = -57 * PER_OCTAVE, 64 * PER_OCTAVE
 LAGUERRE_FROM = 4096.0
+SERIES_BELOW, SERIES_TERMS = 1 / 8, 11  # below this z, so many terms of exp(-z) are exact to rounding
 LEAST_EXPONENT = -300.0  # exp is slow where it underflows, and so are products of what it gives there
 _QUADRATURE_STEP = 1 / 14
 
@@ -32,7 +34,7 @@ def ladder(level: "int | Array") -> Array:
 
 def rung(level: int) -> float:
     """`ladder` for one level, without the cost of an array."""
-    return math.ldexp(_WITHIN_OCTAVE[level % PER_OCTAVE], level // PER_OCTAVE)
+    return math.ldexp(_WITHIN_OCTAVE.item(level % PER_OCTAVE), level // PER_OCTAVE)
 
 
 @dataclass(frozen=True)
@@ -118,8 +120,8 @@ class Rule:
     def interpolated(self, values: Array, points: Array) -> Array:
         """By row and point, the polynomials with these rows of nodal values. For many points this is the faster way."""
         inverses = self._inverse_gaps(points)
-        largest = np.maximum(abs(values).max(axis=1, keepdims=True), 1e-300)
-        return largest * ((values / largest * self._barycentric) @ inverses / (self._barycentric @ inverses))
+        largest = np.maximum.reduce(abs(values), axis=1, keepdims=True, initial=1e-300)
+        return largest * ((values / largest * self._barycentric).dot(inverses) / self._barycentric.dot(inverses))
 
 
 # A moment is analytic in log z up to an imaginary part of pi/2, so across one rung each node gains a factor of 27.
@@ -191,31 +193,46 @@ def moments(rule: Rule, scale: float, stretch: float = 1.0, weight: float = 0.0)
 
 def moments_of(polynomials: Array, rule: Rule, scale: float, stretch: float, weight: float) -> Array:
     """moments(...) @ polynomials.T, without that table, which for a few polynomials costs far more than the product."""
+    points, weights = _moment_rule(stretch, weight)
+    kernels = _exponentials(scale, len(points) - _NEAR_END.size)
+    columns = np.ascontiguousarray((rule.interpolated(polynomials, points) * weights).T)
+    values = columns.view(float)  # complex columns go as real pairs, or the kernels would be copied
+    sums, near_end = kernels.on_half_line.dot(values[: -_NEAR_END.size]), values[-_NEAR_END.size :]
+    parts = kernels.series.dot(sums[:SERIES_TERMS]), sums[SERIES_TERMS:], kernels.fast.dot(near_end)
+    return np.concatenate(parts).view(columns.dtype)
+
+
+@lru_cache(maxsize=16)
+def _moment_rule(stretch: float, weight: float) -> tuple[Array, Array]:
+    """The points s of `half_line` and then those near the end, with their weights."""
     y, weights = half_line(weight)
-    slow, fast, x = _exponentials(scale, len(y))
-    points = np.concatenate([np.exp(y * (-1 / stretch)), x ** (1 / stretch)])
-    values = (rule.interpolated(polynomials, points) * np.concatenate([weights, x**weight])).T
-    return np.concatenate([_real_product(slow, values[: len(y)]), _real_product(fast, values[len(y) :])])
+    x = 1 - _NEAR_END_DEPTH * (1 - _NEAR_END.nodes)
+    return np.concatenate([np.exp(y * (-1 / stretch)), x ** (1 / stretch)]), np.concatenate([weights, x**weight])
 
 
-def _real_product(table: Array, columns: Array) -> Array:
-    """table @ columns, without a complex copy of the real table."""
-    return table.dot(np.ascontiguousarray(columns).view(float)).view(columns.dtype)
+class _Exponentials(NamedTuple):
+    """What the `moments` of all stretches and weights share, for each z with its factor 1 + z.
 
-
-@lru_cache(maxsize=8)
-def _exponentials(scale: float, count: int) -> tuple[Array, Array, Array]:
-    """What the `moments` of all stretches and weights share, with a row for each z and its factor 1 + z.
-
-    For a slow z that is exp(-z (1 - x)) at the first `count` points of `half_line`. For a fast one it is the weights of
-    a whole quadrature rule, whose points x are given last.
+    `on_half_line` has the first powers of x - 1, and then exp(-z (1 - x)) for each middling z. A small z has a row of
+    the `series` in those powers, and a large one a row of `fast` weights for the points near the end.
     """
+
+    series: Array
+    on_half_line: Array
+    fast: Array
+
+
+@lru_cache(maxsize=16)
+def _exponentials(scale: float, count: int) -> _Exponentials:
+    """For the first `count` points of `half_line`."""
     z = scale * ladder(np.arange(LOWEST_LEVEL, HIGHEST_LEVEL + 1))
-    slow, fast = z[z < LAGUERRE_FROM, None], z[z >= LAGUERRE_FROM, None]
-    kernel = np.exp(np.maximum(slow * np.expm1(-_half_line_points(count, 1)[1]), LEAST_EXPONENT))
+    small, middling, large = np.split(z[:, None], z.searchsorted([SERIES_BELOW, LAGUERRE_FROM]))
+    gaps, degrees = np.expm1(-_half_line_points(count, 1)[1]), np.arange(SERIES_TERMS)
+    kernel = (1 + middling) * np.exp(np.maximum(middling * gaps, LEAST_EXPONENT))
     depths, weights = laguerre_rule()
-    rules = weights @ _NEAR_END.interpolation(1 - depths / fast / _NEAR_END_DEPTH)
-    return (1 + slow) * kernel, (1 + 1 / fast) * rules, 1 - _NEAR_END_DEPTH * (1 - _NEAR_END.nodes)
+    rules = weights @ _NEAR_END.interpolation(1 - depths / large / _NEAR_END_DEPTH)
+    series = (1 + small) * small**degrees / gamma(degrees + 1)
+    return _Exponentials(series, np.concatenate([gaps ** degrees[:, None], kernel]), (1 + 1 / large) * rules)
 
 
 def moments_between(rule: Rule, scale: float, stretch: float, weight: float) -> Array:

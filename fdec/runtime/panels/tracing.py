@@ -41,7 +41,7 @@ class Trace:
         self.divides |= (
             ufunc is np.reciprocal
             or (ufunc is np.divide and isinstance(inputs[1], _Traced))
-            or (ufunc is np.power and bool(np.any(np.real(np.asarray(inputs[1])) < 0)))
+            or (ufunc is np.power and bool(np.count_nonzero(np.asarray(inputs[1]).real < 0)))
         )
         if ufunc in _LEFT_ALONE or result.dtype.kind not in "fc":
             return result

@@ -51,17 +51,22 @@ def common_order(orders: tuple[float, ...]) -> float | None:
 
 
 def polynomial_modes(coefficients: Array, order: float) -> Array:
-    """The modes of T = 1 + C_1 s^-order + C_2 s^(-2 order) + ..., from the blocks [C_1, C_2, ...] side by side.
+    """The modes of T = 1 + C_1 s^-order + C_2 s^(-2 order) + ..., from the blocks [C_1, C_2, ...] side by side."""
+    if coefficients.shape[-1] == 1:
+        return modes_of(-coefficients[..., 0], order)
+    return modes_of(np.linalg.eigvals(companion(coefficients)), order)
 
-    Leading axes are kept. Of the roots s of an eigenvalue s^order, the principal one grows fastest, and is given.
-    """
+
+def companion(coefficients: Array) -> Array:
+    """The matrix C for which D^order X = C X, where X has the densities' integrals of each order in turn."""
     size, width = coefficients.shape[-2:]
-    if width == 1:
-        powers = -coefficients[..., 0]
-    else:
-        companion = np.zeros((*coefficients.shape[:-2], width, width), coefficients.dtype)
-        companion[..., :size, :], companion[..., size:, :-size] = -coefficients, np.eye(width - size)
-        powers = np.linalg.eigvals(np.where(np.isfinite(companion), companion, 0))
+    matrix = np.zeros((*coefficients.shape[:-2], width, width), coefficients.dtype)
+    matrix[..., :size, :], matrix[..., size:, :-size] = -coefficients, np.eye(width - size)
+    return np.where(np.isfinite(matrix), matrix, 0)
+
+
+def modes_of(powers: Array, order: float) -> Array:
+    """For each eigenvalue s^order, the root s that grows fastest, which is the principal one."""
     sizes = abs(powers)
     # Each is turned away from growth by its rounding error, or a fast undamped mode could seem to grow.
     doubt = ROUNDING * sizes.max(axis=-1, keepdims=True) / (sizes + 1e-300)

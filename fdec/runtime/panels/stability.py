@@ -2,16 +2,21 @@
 
 A stiff solver damps whatever is much faster than its step, even a mode that should grow, and whether it is fast by
 growing or by turning. Solutions with other nodes then agree, and all are wrong. So the coefficients are frozen at some
-nodes, and `fast_modes` finds how such modes grow there. `unfollowed` draws the consequences.
+nodes, and `frozen` finds how such modes grow there. `unfollowed` draws the consequences.
 """
-
-from functools import partial
 
 import numpy as np
 
 from fdec.runtime.numbers import Array
-from fdec.runtime.panels import fast_modes
+from fdec.runtime.panels import drift, fast_modes
 from fdec.runtime.panels.collocation import Collocation
+from fdec.runtime.panels.frozen import (
+    MOST_EIGENVALUE_WORK,
+    coefficients,
+    growth_at,
+    may_have_fast_modes,
+    polynomial_order,
+)
 from fdec.runtime.panels.peaks import close_ups, unresolved
 from fdec.runtime.panels.rule import rule_of
 
@@ -20,11 +25,8 @@ HARMLESS_GROWTH = 2.0  # a mode may grow by e to this power over the whole inter
 SAMPLING = 6
 SAMPLED_NODES = slice(SAMPLING - 1, None, SAMPLING)
 MOST_NUMBERS = 10**6  # slopes that are held at once
-MOST_WORK = 60_000  # searches times squared densities
-MOST_EIGENVALUE_WORK = 300_000  # eigenvalue problems times their squared size, each of which is about a microsecond
-MOST_SEARCHED = 64  # densities. In a larger system, a search for ringing modes would take many seconds
+FEW_PANELS = 12  # with a ringing mode. On so few, it is placed at every node
 MOST_ROUGH = 20  # panels with a ringing mode whose slopes are sampled between the nodes, for some milliseconds each
-ALIKE = 0.02  # slopes that differ by less than this share have their modes in about the same places
 
 
 def hidden_growth(collocation: Collocation, times: Array, values: Array, rates: Array) -> Array:
@@ -71,37 +73,6 @@ def fast_growth(collocation: Collocation, times: Array, values: Array, rates: Ar
     return result
 
 
-def may_have_fast_modes(collocation: Collocation, slopes: Array, rates: Array) -> Array:
-    """For each rate, whether the integrals together could be as strong as the densities. If not, no mode is faster.
-
-    The slopes are by entry, rate and node. So a rate may stand for a panel, or for a member of a family of solutions.
-    """
-    on_densities, count = collocation.on_densities, collocation.layout.densities
-    own = collocation.columns[on_densities].tolist()
-    if not len(own) == len(set(own)) == count:  # the equations mix the densities
-        return np.ones(len(rates), bool)
-    sizes = abs(slopes)
-    bounds = np.where(on_densities[:, None], -sizes.min(axis=2), sizes.max(axis=2))
-    return ~(collocation.linearised(bounds, rates ** -collocation.layout.total_order[:, None]).max(axis=0) < 0)
-
-
-def growth_at(collocation: Collocation, slopes: Array, rates: Array) -> Array:
-    """The growth for each rate and its row of slopes. These may be samples of one solution, or of a family."""
-    layout = collocation.layout
-    depths = layout.total_order[collocation.columns]
-    if not depths.any():
-        return np.full(len(rates), np.nan)
-    try:
-        inverse = np.linalg.inv(collocation.by_density(slopes * (depths == 0)))
-    except np.linalg.LinAlgError:  # the equations do not give every density, so nothing bounds the modes
-        return _by_search(collocation, slopes, rates, np.full(len(rates), 25.0))
-    if order := _polynomial_order(collocation):
-        return _by_eigenvalues(collocation, slopes, rates, inverse, order)
-    strength = (abs(inverse) @ collocation.by_density(abs(slopes) * (depths > 0) * rates[:, None] ** -depths)).sum(2)
-    reach = np.log(np.nan_to_num(strength.max(axis=1)) + 1e-300) / depths[depths > 0].min()
-    return _by_search(collocation, slopes, rates, reach)
-
-
 def _on_panels(collocation: Collocation, times: Array, values: Array, rates: Array) -> Array | None:
     """`fast_growth`, for kernels that have transforms."""
     slopes = _slopes(collocation, times, values)
@@ -118,17 +89,41 @@ def _on_panels(collocation: Collocation, times: Array, values: Array, rates: Arr
         peaks = _from_samples(collocation, _slopes(collocation, near.times, near.values), rates[near.panels])
         if peaks is not None:
             np.fmax.at(result, (near.panels, near.nodes), np.fmax.reduce(peaks, axis=1))
-    # Where a mode rings, its growth is summed over time, and a few samples are too few for that.
-    is_varying = (slopes != slopes[..., :1]).any(axis=(0, 2))
-    rings = np.isfinite(result).any(axis=1) & ~np.isinf(result).any(axis=1) & is_varying
-    if rings.any() and _polynomial_order(collocation):
-        is_rough = np.zeros_like(rings) if tails is None else tails.any(axis=0)
-        if (rings & ~is_rough).any():
-            result[rings & ~is_rough] = _at_nodes(collocation, slopes[:, rings & ~is_rough], rates[rings & ~is_rough])
-        gains = np.fmax.reduce(result, axis=1) * SEEN_GROWTH / rates * (rings & is_rough)
-        for panel in np.flatnonzero(gains > HARMLESS_GROWTH / 2)[:MOST_ROUGH]:
-            result[panel] = _between_nodes(collocation, times[panel], values[panel], rates[panel])
+    rings = np.isfinite(result).any(axis=1) & ~np.isinf(result).any(axis=1)
+    rings &= (slopes != slopes[..., :1]).any(axis=(0, 2))
+    if not (rings.any() and (order := polynomial_order(collocation))):
+        return result
+    # A mode rings while the slopes change. Its growth is summed over time, which takes more care.
+    lengths = np.asarray(times[:, -1] - times[:, 0])
+    is_rough = np.zeros_like(rings) if tails is None else tails.any(axis=0)
+    if len(smooth := np.flatnonzero(rings & ~is_rough)):
+        nodes = slice(None) if len(smooth) <= FEW_PANELS else SAMPLED_NODES
+        if len(smooth) <= FEW_PANELS:
+            result[smooth] = _at_nodes(collocation, slopes[:, smooth], rates[smooth])
+        exponents = _drift(collocation, slopes[:, smooth], rates[smooth], order, nodes)
+        result[smooth] += (exponents / lengths[smooth])[:, None]
+    gains = np.fmax.reduce(result, axis=1) * lengths * (rings & is_rough)
+    for panel in np.flatnonzero(gains > HARMLESS_GROWTH / 2)[:MOST_ROUGH]:
+        result[panel] = _between_nodes(collocation, times[panel], values[panel], rates[panel])
     return result
+
+
+def _drift(collocation: Collocation, slopes: Array, rates: Array, order: float, nodes: slice) -> Array:
+    """By panel, the exponent that `drift` adds, from these nodes. It is left out of a large system."""
+    layout, rule, unknowns = collocation.layout, rule_of(slopes.shape[2], False), list(collocation.system.unknowns)
+    places = rule.nodes[nodes]
+    both = np.array([slopes, slopes + drift.STEP * slopes @ rule.slope])[..., nodes]
+    samples = both.transpose(0, 2, 3, 1).reshape(-1, len(slopes))
+    if len(samples) * (layout.densities * layout.total_order.max() / order) ** 2 > MOST_EIGENVALUE_WORK:
+        return 0 * rates
+    try:
+        inverse = np.linalg.inv(collocation.by_density(samples * (layout.total_order[collocation.columns] == 0)))
+    except np.linalg.LinAlgError:
+        return 0 * rates
+    now, later = np.split(fast_modes.companion(coefficients(collocation, samples, inverse, order)), 2)
+    degrees = layout.density_of_row[unknowns], layout.total_order[unknowns] / order
+    exponents = drift.drift(now, later, order, rates.repeat(len(places)), degrees).reshape(len(rates), -1)
+    return exponents @ np.diff([0, *(places[1:] + places[:-1]) / 2, 1])
 
 
 def _between_nodes(collocation: Collocation, t: Array, values: Array, rate: float) -> Array:
@@ -172,54 +167,3 @@ def _from_samples(collocation: Collocation, slopes: Array, rates: Array) -> Arra
         return None
     growth[:, 1:] = np.fmax(growth[:, 1:], growth[:, :-1])
     return growth[:, np.minimum(np.arange(slopes.shape[2]) // SAMPLING, growth.shape[1] - 1)]
-
-
-def _polynomial_order(collocation: Collocation) -> float | None:
-    """The power of s in which the characteristic matrix is a polynomial, if there is one."""
-    layout = collocation.layout
-    orders = {*layout.total_order[collocation.columns].tolist()} - {0.0}
-    return fast_modes.common_order(tuple(orders)) if all(row.is_power_law for row in layout.integrals) else None
-
-
-def _by_eigenvalues(collocation: Collocation, slopes: Array, rates: Array, inverse: Array, order: float) -> Array:
-    """`inverse` is that of the densities' matrix. Where the work is too much, samples share their modes."""
-    degrees = np.rint(collocation.layout.total_order[collocation.columns] / order)
-    width = int(degrees.max()) * collocation.layout.densities
-    stride = len(rates) if (slopes == slopes[0]).all() else 1 + len(rates) // max(8, MOST_EIGENVALUE_WORK // width**2)
-    taken = slice(min(stride // 2, len(rates) - 1), None, stride)
-    blocks = [collocation.by_density(slopes[taken] * (degrees == k)) for k in range(1, int(degrees.max()) + 1)]
-    modes = fast_modes.polynomial_modes(inverse[taken] @ np.concatenate(blocks, axis=2), order)
-    if 1 < len(modes) < len(rates):
-        modes = modes[np.minimum(np.arange(len(rates)) // stride, len(modes) - 1)]
-    return fast_modes.growth_among(modes, rates)
-
-
-def _by_search(collocation: Collocation, slopes: Array, rates: Array, reach: Array) -> Array:
-    """No mode is more than `reach` e-folds faster than the rate. A sample like the last is not searched again."""
-    growth, count = np.full(len(rates), np.nan), collocation.layout.densities
-    suspects = np.flatnonzero(reach > 0)[::-1]
-    stride = 1 + len(suspects) // max(8, min(300, MOST_WORK // count**2))
-    tested, is_steep, modes = None, False, np.zeros(0, complex)
-    for place, index in enumerate(suspects):
-        matrices, is_known = partial(_matrices, collocation, slopes[index]), False
-        if tested is not None:
-            changes = abs(slopes[index] - slopes[tested])
-            is_alike = (changes <= ALIKE * abs(slopes[tested])).all()
-            is_settled = rates[index] <= rates[tested] if is_steep else rates[index] >= rates[tested]
-            is_known = is_settled if is_alike else place % stride > 0
-            if is_known and len(modes) and changes.any() and place % stride == 0:
-                modes = fast_modes.modes_near(matrices, np.log(modes))
-        if not is_known:
-            tested, modes = index, modes[:0]
-            is_steep = fast_modes.grows_steeply(matrices, rates[index], reach[index], slopes.shape[1])
-            if not is_steep and count <= MOST_SEARCHED:
-                modes = fast_modes.searched_modes(matrices, rates[index], reach[index], collocation.dtype is float)
-        if is_steep or len(modes):
-            growth[index] = np.inf if is_steep else fast_modes.growth_among(modes, rates[index])
-    return growth
-
-
-def _matrices(collocation: Collocation, slopes: Array, log_s: Array) -> Array:
-    """The characteristic matrix at each s."""
-    transforms = np.exp(collocation.layout.log_transforms(log_s))
-    return collocation.by_density(slopes * transforms[:, collocation.columns])

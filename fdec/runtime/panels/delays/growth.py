@@ -19,8 +19,9 @@ from fdec.runtime.panels.collocation import Collocation
 from fdec.runtime.panels.delays.rows import Delay, Lookback, is_within
 from fdec.runtime.panels.delays.state import StateDelay
 from fdec.runtime.panels.fast_modes import TILT, searched_modes
+from fdec.runtime.panels.frozen import MOST_SEARCHED, MOST_WORK
 from fdec.runtime.panels.rule import rule_of
-from fdec.runtime.panels.stability import HARMLESS_GROWTH, MOST_SEARCHED, MOST_WORK, SAMPLED_NODES, SEEN_GROWTH
+from fdec.runtime.panels.stability import HARMLESS_GROWTH, SAMPLED_NODES, SEEN_GROWTH
 from fdec.runtime.panels.trajectory import NODES
 
 MOST_OCTAVES = 100  # above the panel's own rate, in which roots are looked for

@@ -5,6 +5,7 @@ Prints two tables. The exit status is 1 if a target is missed.
 
 import sys
 from functools import partial
+from itertools import product
 
 import fdec
 from benchmarks.timing import best_times, duration, platform_line, table
@@ -12,6 +13,7 @@ from benchmarks.timing import best_times, duration, platform_line, table
 MOST_AGAINST_CAPUTO = 3
 MOST_FOR_TEN_TIMES_THE_LENGTH = 13
 ORDER = 0.7
+ORDERS, LENGTHS = (0.25, 0.5, 0.7, 0.8, 1.5), (1, 10, 100, 1000)
 
 # Each has the equation's left side, and its settings and conditions. The interval starts at 1, for Hadamard's sake.
 CAPUTO = ("D_C^a u", "u(1) = 1")
@@ -24,6 +26,8 @@ CONSTANT_ORDER = {
     "conformable": ("D_conformable^a u", "u(1) = 1"),
     "Hilfer": ("D_Hilfer^(a, 0.5) u", "(I^((1 - a)/2) u)(1) = 1"),
 }
+# Above order 1, these take the place of the conditions. The others gain u'(1) = 0.
+HIGHER_ORDER = {"D_Hilfer^(a, 0.5) u": "(I^((2 - a)/2) u)(1) = 1; (D_RL^(a/2) u)(1) = 0"}
 OTHERS = {
     "distributed order": ("int(D_C^b u, b, 0, a)", "u(1) = 1"),
     "variable order": ("D_C^(a + sin(t)/5) u", "u(1) = 1"),
@@ -31,23 +35,24 @@ OTHERS = {
 }
 
 
-def compiled(problem: tuple[str, str], right: str, length: float) -> fdec.Problem:
+def compiled(problem: tuple[str, str], right: str, length: float, order: float = ORDER) -> fdec.Problem:
     left, rest = problem
-    return fdec.compile(f"a = {ORDER}; {left} = {right}; {rest}; t in [1, {1 + length}]")
+    if order > 1:
+        rest = HIGHER_ORDER.get(left, f"{rest}; u'(1) = 0")
+    return fdec.compile(f"a = {order}; {left} = {right}; {rest}; t in [1, {1 + length}]")
 
 
 def against_caputo() -> bool:
-    """Relaxation, by whichever method is chosen."""
-    rows, is_met = [], True
-    for name, problem in CONSTANT_ORDER.items():
-        ratios = []
-        for length in (1, 10, 1000):
-            own, twin = best_times(*(compiled(each, "-u", length).solve for each in (problem, CAPUTO)), seconds=0.03)
-            ratios.append(own / twin)
-        is_met &= max(ratios) <= MOST_AGAINST_CAPUTO
-        rows.append([name, *(f"{ratio:.1f}" for ratio in ratios)])
-    print(table(["Relaxation, over Caputo's time", "Length 1", "Length 10", "Length 1,000"], rows))
-    return is_met
+    """Relaxation, by whichever method is chosen. Each figure is the worst of the orders, which is given with it."""
+    worst = {name: dict.fromkeys(LENGTHS, (0.0, 0.0)) for name in CONSTANT_ORDER}
+    for order, length in product(ORDERS, LENGTHS):
+        solves = [compiled(each, "-u", length, order).solve_quietly for each in (CAPUTO, *CONSTANT_ORDER.values())]
+        twin, *times = best_times(*solves, seconds=0.01)
+        for name, own in zip(CONSTANT_ORDER, times, strict=True):
+            worst[name][length] = max(worst[name][length], (own / twin, order))
+    rows = [[name, *(f"{ratio:.1f} at {order}" for ratio, order in row.values())] for name, row in worst.items()]
+    print(table(["Relaxation, over Caputo's time", *(f"Length {length:,}" for length in LENGTHS)], rows))
+    return all(ratio <= MOST_AGAINST_CAPUTO for row in worst.values() for ratio, _ in row.values())
 
 
 def against_length() -> bool:

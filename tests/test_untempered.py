@@ -26,7 +26,7 @@ def test_relaxation_and_its_derivative(monkeypatch, z, length, is_short_cut):
         return outcomes[-1]
 
     monkeypatch.setattr(untempered, "solve_untempered", recorded)
-    u = fdec.solve(f"tempering: 2; D_C^0.7 u = z u; u(0) = 1; t in [0, {length}]", params={"z": z})
+    u = fdec.solve(f"tempering: 2; D_C^0.7 u = z u; u(0) = 1; t in [0, {length}]", params={"z": z}, method="panels")
     assert (outcomes[0] is not None) == is_short_cut
     assert abs(u(POINTS) - relaxation(z)).max() <= u.error < 1e-12
     assert abs(u.derivative(0.7)(POINTS) - z * relaxation(z)).max() < 1e-13

@@ -46,6 +46,8 @@ def banded_section(plan: BandedPlan, writing: Writing) -> Section:
         lines += ["conditions=[", *indented(conditions), "],"]
     if plan.splits_kernels:
         lines.append("splits_kernels=True,")
+    if plan.rate != 0:
+        lines.append(f"rate={python(plan.rate)},  # the solution is exp(-rate t) times that of this system")
     letters = sorted(writer.letters)
     imported = [letter for letter in letters if len(letter) == 1]
     return Section(

@@ -7,7 +7,9 @@ import sympy as sp
 from fdec.errors import UnsupportedError
 from fdec.model.nodes import TINY, At, T
 from fdec.model.operators import Fading, Operator
+from fdec.model.operators.nonsingular import Relaxing
 from fdec.model.operators.ringing import Ringing
+from fdec.model.operators.tempered import TemperedDerivative
 from fdec.model.problem import Relation
 from fdec.model.terms import (
     atoms_of,
@@ -23,7 +25,7 @@ from fdec.symbolic.facts import Facts
 from fdec.symbolic.form import NormalForm
 from fdec.symbolic.normalise import Normaliser
 from fdec.symbolic.parts import Part, has_logarithm, split
-from fdec.symbolic.series import ONE, ZERO, Expander, Term
+from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class BandedPlan:
     rest: sp.Expr
     conditions: tuple[BandedCondition, ...]
     splits_kernels: bool = False  # into factors of t and of s, which grow and cancel
+    rate: sp.Expr = ZERO  # the solution is exp(-rate t) u
 
 
 def plan_banded(form: NormalForm, facts: Facts) -> BandedPlan:
@@ -70,15 +73,16 @@ def plan_banded(form: NormalForm, facts: Facts) -> BandedPlan:
         raise UnsupportedError("The banded method takes linear problems, and this one is nonlinear.")
     if form.model.has_delays:
         raise UnsupportedError("The banded method takes no delays.")
-    for each in form.expressions:
+    normaliser = form.new_normaliser(facts)
+    expression, series, rate = _restated(form, normaliser)
+    for each in (expression, *(each for each in form.expressions if each != form.equations[0].expression)):
         _with_banded_operators(each)  # declines before it asks for a start that such a problem may not have
-    start, normaliser = form.start, form.new_normaliser(facts)
+    start, known, expression = form.start, normaliser.known, _with_banded_operators(expression)
     (principal,) = start.principals
-    known, expression = normaliser.known, _with_banded_operators(principal.equation.expression)
     if any(has_logarithm(each, known, form.unknowns) for each in form.expressions):
         raise UnsupportedError("The banded method has no basis for a logarithm at the start.")
 
-    series, depth = start.series[principal.unknown], start.explicit[principal.unknown]
+    series, depth = series or start.series[principal.unknown], start.explicit[principal.unknown]
     explicit = series.up_to(depth, facts)
     later = [power for power, _ in series.terms[len(explicit) :]]
     rest = facts.symbolic_min(
@@ -95,10 +99,23 @@ def plan_banded(form: NormalForm, facts: Facts) -> BandedPlan:
         tuple(_nonzero([(p, derivative(c, constant)) for p, c in explicit]) for constant in start.constants),
         rest,
         tuple(_condition(condition, start.constants, normaliser) for condition in start.conditions),
-        splits_kernels=any(
-            not node.order.is_Integer for node in nodes_of(principal.equation.expression, Fading, Ringing)
-        ),
+        rate=rate,
+        splits_kernels=rate == 0
+        and any(not node.order.is_Integer for node in nodes_of(principal.equation.expression, Fading, Ringing)),
     )
+
+
+def _restated(form: NormalForm, normaliser: Normaliser) -> tuple[sp.Expr, Series | None, sp.Expr]:
+    """The equation without its named derivatives, where they can be taken out.
+
+    Its unknown is the problem's times exp(rate t). The series is that unknown's, or None if the rate is zero.
+    """
+    expression = form.equations[0].expression
+    if form.analysis is None or not nodes_of(expression, Relaxing, TemperedDerivative):
+        return expression, None, ZERO
+    from fdec.planning.banded_named import multiplied_through, untempered  # few problems need it
+
+    return untempered(form, normaliser) or (multiplied_through(expression, normaliser), None, ZERO)
 
 
 def _with_banded_operators(expression: sp.Expr) -> sp.Expr:

@@ -189,17 +189,21 @@ class Job:
 
     def _solution(self, method: Method, why: str, domain: Domain, outcome: Outcome, options: Options) -> Solution:
         curves = dict(zip(self.unknowns, outcome.curves, strict=True))
-        jumps = (jump_note(name, order, curves[name], domain) for name, order in self.jumps)
+        jumps = (jump_note(name, order, _value_at_start(curves[name], order, domain)) for name, order in self.jumps)
         notes = (*self.notes, *jumps, *outcome.notes, f"The {method.title} ran, {why}.")
         make = outcome.solution_type or Solution
         return make(domain, curves, method.name, options.tol, notes, outcome, self.kind, self.params, self.source)
 
 
-def jump_note(name: str, order: int, curve: Curve, domain: Domain) -> str:
-    """Says what an unknown, or its derivative of this order, jumps to at the start."""
+def _value_at_start(curve: Curve, order: int, domain: Domain) -> complex:
+    """That of the curve's derivative of this order."""
     with np.errstate(all="ignore"):
         curve = curve.differintegral(order, False) if order else curve
-        value = domain.direction**order * curve(np.array([float(domain.start)]))[0]
+        return domain.direction**order * curve(np.array([float(domain.start)]))[0]
+
+
+def jump_note(name: str, order: int, value: complex) -> str:
+    """Says what an unknown, or its derivative of this order, jumps to at the start."""
     quantity, new = name + "'" * order, f"{value:.12g}" if np.isfinite(value) else "infinity"
     return f"{quantity} jumps at the start, to {new}: the conditions there hold just before the jump."
 

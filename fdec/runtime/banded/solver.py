@@ -16,6 +16,7 @@ from fdec.runtime.banded.matrix import nonzeros
 from fdec.runtime.banded.section import Section, significant_degrees
 from fdec.runtime.banded.singular import refuse_if_singular, rounding_decides
 from fdec.runtime.banded.system import System
+from fdec.runtime.banded.tempered import MOST_EXPONENT, TemperedCurve
 from fdec.runtime.curve import Outcome
 from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array
@@ -50,6 +51,10 @@ def solve(
     The data's approximations are checked at the distances `probes`. If `quick_try`, the caller has another method,
     and a problem that would be slow here is refused at once. `thrifty` is another name for that argument.
     """
+    if abs(system.rate) * domain.length > MOST_EXPONENT:
+        raise UnsupportedError(
+            "The tempering is too fast for the banded method on this interval.", 'Use method="panels".'
+        )
     with _within_range():
         if quick_try := (quick_try or thrifty) and n is None:
             refuse_if_parts_grow(system, domain.length, tol)
@@ -61,10 +66,11 @@ def solve(
         if section is not best:
             section.refine()
         curve = _curve(section, best, tail)
+        result = TemperedCurve(curve, system.rate) if system.rate else curve
     matrix = section.matrix
     sparsity = partial(nonzeros, matrix.rows[:CORNER] != 0, matrix.dense[:, : CORNER + matrix.extra] != 0, matrix.lower)
-    shortfall = "" if curve.error <= tol else _shortfall(equations, curve, section.n, best.n, tail <= EPS)
-    return Outcome((curve,), section.n, _summary(equations, section.n), shortfall, sparsity)
+    shortfall = "" if result.error <= tol else _shortfall(equations, curve, section.n, best.n, tail <= EPS)
+    return Outcome((result,), section.n, _summary(equations, section.n), shortfall, sparsity)
 
 
 def _curve(section: Section, best: Section, tail: float) -> BandedCurve:

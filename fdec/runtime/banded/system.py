@@ -41,6 +41,7 @@ class System:
     start: Start
     conditions: Sequence[Condition] = ()
     splits_kernels: bool = False  # exp(s - t) stands as two factors, which lose digits, so it gets no quick try
+    rate: complex = 0  # the solution is exp(-rate t) u
 
     def __post_init__(self) -> None:
         _check_conversions(self.operator.orders())

@@ -10,9 +10,10 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
+from fdec.runtime.banded.tempered import TemperedCurve
 from fdec.runtime.curve import Curve
 from fdec.runtime.named.formula import Formula
-from fdec.runtime.named.jumps import JumpingCurve
+from fdec.runtime.named.jumps import JumpingCurve, JumpingSeries
 from fdec.runtime.named.on_panels import Terms, combined, descended, faded, on_panels, relaxed
 from fdec.runtime.named.pointwise import Weighted, integrated
 from fdec.runtime.numbers import ceiling, is_whole
@@ -41,6 +42,8 @@ class _Family(ABC):
             return curve
         if not self.rate:
             return curve.differintegral(-order, False)
+        if isinstance(curve, TemperedCurve) and curve.rate == self.rate:
+            return curve.tempered(-order, False)
         whole = ceiling(order)
         for part in (order - whole + 1, *(1.0 for _ in range(whole - 1))):
             curve = faded([(1, curve)], curve, part, self.rate)
@@ -54,6 +57,8 @@ class _Family(ABC):
     def _power_law(self, curve: Curve, order: float, caputo: bool) -> Curve:
         if not self.rate:
             return curve.differintegral(order, caputo)
+        if isinstance(curve, TemperedCurve) and curve.rate == self.rate:
+            return curve.tempered(order, caputo)
         if parts := descended(curve, order, caputo, self.rate):
             inner, order_left, start = parts
             return combined([(1, self._integral(inner, order_left)), (1, start)], curve)
@@ -132,7 +137,7 @@ class _Nonsingular(_Family):
 
 def _before(curve: Curve, order: int) -> complex:
     """A derivative just before the start. It is continuous, unless the solution says that it jumped."""
-    if isinstance(curve, JumpingCurve) and order in curve.before:
+    if isinstance(curve, JumpingCurve | JumpingSeries) and order in curve.before:
         return curve.before[order]
     start = np.array([on_panels(curve).domain.start], float)
     return (curve.differintegral(order, False) if order else curve)(start)[0]

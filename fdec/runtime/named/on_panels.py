@@ -8,7 +8,11 @@ from typing import cast
 import numpy as np
 
 from fdec.errors import IllPosedError, UnsupportedError
+from fdec.runtime.banded.curve import BandedCurve
+from fdec.runtime.banded.tempered import TemperedCurve
 from fdec.runtime.curve import Curve
+from fdec.runtime.named.from_series import sampled
+from fdec.runtime.named.jumps import JumpingSeries
 from fdec.runtime.numbers import SAME_EXPONENT, Array, ceiling
 from fdec.runtime.panels import Fading, System
 from fdec.runtime.panels.calculus import Function, Powers, power_rule
@@ -28,9 +32,17 @@ UNRESOLVED, MOST_HALVINGS = 1e-13, 150
 
 
 def on_panels(curve: Curve) -> PanelCurve:
-    """The curve, which the panel method must have made."""
+    """The curve as the panel method has it. A series is sampled."""
+    if isinstance(curve, JumpingSeries):
+        curve = curve.curve
+    if isinstance(curve, TemperedCurve):
+        curve = curve.multiplied_out
+    if isinstance(curve, BandedCurve):
+        return sampled(curve)
     if not isinstance(curve, PanelCurve) or curve.witness is None:
-        cause = "This kind of derivative or integral is taken only of a checked solution of the panel method."
+        cause = (
+            "This kind of derivative or integral is taken only of a checked solution of the banded or the panel method."
+        )
         raise UnsupportedError(cause, "Apply it to the solution itself, or pass kind='caputo' or kind='rl'.")
     return curve
 

@@ -24,7 +24,8 @@ from fdec.runtime.panels.solver import Run
 from fdec.runtime.panels.system import Layout, System
 
 MOST_PANELS = 24  # beyond this the plain solution grows or rings for long, where the tempered one may have died out
-MILD_STRETCH = 2  # at order 1/2 the first panel follows the factor too, so there is nothing to gain
+# At order 1/2 the first panel follows the factor too, up to about this k t, and so far there is nothing to gain.
+MILD_STRETCH, MILD_EXPONENT = 2, 4
 FIRST_PANEL = 1e-4  # of the plain one, or of 1 / k. The march takes 6e-4 or more of that at orders from 0.3 to 0.9.
 GROWTH = 2.5  # from each panel's end to the next: 24 nodes then follow any power of t to about 1e-14
 
@@ -34,7 +35,8 @@ def solve_untempered(system: System, scan: DataScan, tol: float) -> Outcome | No
     """The solution of a system that `fades_as_whole`. None if this way is no shorter, or does not reach `tol`."""
     rate, layout = cast(Fading, system.integrals[0]).rate, Layout(system)
     plain = replace(system, integrals=[Integral(row.order, row.source, row.start) for row in system.integrals])
-    if np.iscomplexobj(rate) or rate.real <= 0 or layout.stretch <= MILD_STRETCH:
+    is_mild = layout.stretch <= MILD_STRETCH and abs(rate) * scan.domain.length <= MILD_EXPONENT
+    if np.iscomplexobj(rate) or rate.real <= 0 or is_mild:
         return None
     run = Run(Collocation(plain, Layout(plain), scan.domain), scan, tol)
     try:

@@ -1,0 +1,44 @@
+"""A solution that is exp(-k t) times a series, as that of an unforced problem with tempered operators is."""
+
+from functools import cached_property
+
+import numpy as np
+
+from fdec.runtime.banded.curve import GRID, BandedCurve, on_grid
+from fdec.runtime.banded.limits import COEFFICIENT_SAMPLES
+from fdec.runtime.banded.operators import AssemblyContext, M
+from fdec.runtime.numbers import EPS, Array
+
+MOST_EXPONENT = 100  # of |k| times the length: beyond it the factor is no short series, and GRID too coarse for it
+
+
+class TemperedCurve:
+    """exp(-rate t) times the curve `plain`. The factor is not counted on to make the error smaller."""
+
+    def __init__(self, plain: BandedCurve, rate: complex) -> None:
+        self.plain, self.rate, self.domain = plain, rate, plain.domain
+        sizes = abs(on_grid(plain.series, plain.leading).values[:, 0])
+        factors = np.exp(-rate.real * plain.domain.length * GRID)
+        loss = float(sizes.max() * factors.max() / ((sizes * factors).max() or 1.0))
+        self.error = (plain.error + EPS * (1 + abs(rate) * plain.domain.length / 2)) * loss
+
+    def __call__(self, x: Array) -> Array:
+        return self.plain(x) * np.exp(-self.rate * self.domain.distance(x))
+
+    def tempered(self, order: float, caputo: bool) -> "TemperedCurve":
+        """Its derivative or integral that is tempered at its own rate."""
+        return TemperedCurve(self.plain.differintegral(order, caputo), self.rate)
+
+    @cached_property
+    def multiplied_out(self) -> BandedCurve:
+        """The same function as one series."""
+        context = AssemblyContext(self.domain, np.empty(0), False, 1, COEFFICIENT_SAMPLES)
+        with np.errstate(all="ignore"):
+            series = M(lambda t: np.exp(-self.rate * t)).apply(self.plain.series, context)
+            return BandedCurve(series, self.domain, self.error)
+
+    def differintegral(self, order: float, caputo: bool) -> BandedCurve:
+        return self.multiplied_out.differintegral(order, caputo)
+
+    def coefficients(self) -> dict[str, Array]:
+        return self.plain.coefficients()

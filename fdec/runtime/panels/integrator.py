@@ -103,6 +103,7 @@ class Frame:
         layout, size = self.layout, len(self.steps)
         self._shares = list(zip(self.integrator.places, shares, strict=True))
         self.response = np.empty((layout.rows, size, size), layout.kernel_dtype)
+        self._stacked = self.response.reshape(-1, size)
         self.response[: layout.densities] = self.integrator.rule.identity
         if weights is not None:
             self.response[: layout.densities] /= weights[: layout.densities, None]
@@ -158,6 +159,8 @@ class Frame:
 
     def spread(self, densities: Array) -> Array:
         """The rows that these densities alone give."""
+        if densities.shape[:-1] == (1,):  # a single product is twice as fast as one for each row
+            return self._stacked.dot(densities[0]).reshape(self.layout.rows, -1)
         return (self.response @ densities.take(self.layout.density_of_row, axis=-2)[..., None])[..., 0]
 
     def rounding(self, base: Array, values: Array) -> Array:

@@ -103,6 +103,6 @@ def _units(frame: Frame, values: Array, scale: Array) -> Array:
     """Factors that make a change in the watched rows relative to their sizes, and leave out the other rows."""
     watched = frame.layout.watched
     sizes = np.maximum.reduce(abs(frame.polynomials(values).take(watched, axis=0)), axis=1, initial=TINY)
-    units = np.zeros(values.shape)
-    units[watched] = np.reciprocal(np.maximum(sizes, scale))[:, None]
-    return frame.polynomials(units)
+    units = np.zeros((len(values), 1))
+    units.put(watched, np.reciprocal(np.maximum(sizes, scale)))
+    return frame.polynomials(units.repeat(values.shape[1], axis=1))

@@ -88,24 +88,26 @@ class Orbit:
 class RecurrentMarch(March):
     """Takes a panel's length and first guess from a precedent within its segment, whenever there is one.
 
-    A trial that proves `too_long` is the guess for the next, which is a part of it.
+    A trial that proves `too_long` is the guess for the panels that are parts of it.
     """
 
     def __init__(self, integrator: Integrator, controller: StepController, shortest_start: float = 0.0) -> None:
         super().__init__(integrator, controller, shortest_start)
         self.orbit: Orbit | None = None
         self.precedent: float | None = None
-        self.too_long: Trial | None = None
+        self.too_long: list[Trial] = []  # those that may reach beyond the present panel, the latest last
 
     @staticmethod
     def suits(collocation: Collocation) -> bool:
         """A linear system needs no guess, and in an implicit one another guess might find another branch."""
-        is_nonlinear = not (collocation.system.linear or collocation.layout.has_delays)
-        return is_nonlinear and collocation.is_smooth and collocation.is_explicit
+        system = collocation.system
+        is_plain = not (collocation.layout.has_delays or system.functionals or system.radicands)
+        return is_plain and not system.linear and collocation.is_explicit
 
     def _length_after(self, trial: Trial, factor: float, pace: Pace) -> float:
         usual, panel = super()._length_after(trial, factor, pace), trial.panel
-        if panel.offset == 0:  # it holds the singularity at the start or at a break, which does not recur
+        # The singularity at a break does not recur, and the short panels around a switch would not suit the next one.
+        if panel.offset == 0 or not self.collocation.is_smooth:
             self.orbit = self.precedent = None
             return usual
         orbit = self.orbit = self.orbit or Orbit(trial)
@@ -121,7 +123,8 @@ class RecurrentMarch(March):
         is_plain = panel.stretch == 1 and not (
             panel.weight or (panel.is_start and self.integrator.layout.weights.any())
         )
-        self.too_long = tried.trial if is_roughly_known and is_plain else None
+        if tried.trial and is_roughly_known and is_plain:
+            self.too_long.append(tried.trial)
         return tried
 
     def _solve(self, panel: Panel, frame: Frame, t: Array, base: Array) -> Solved | None:
@@ -129,16 +132,18 @@ class RecurrentMarch(March):
             goal = Goal(self.controller.scale(panel), NEWTON.patience, self.accuracy)
             if solved := newton(self.collocation, frame, t, base, guess, goal):
                 return solved
-            self.precedent = None
+            self.precedent, self.too_long = None, []
         return super()._solve(panel, frame, t, base)
 
     def _guess(self, panel: Panel, frame: Frame) -> Array | None:
-        """The first part of the trial that was just rejected, or else what followed the precedent."""
-        longer = self.too_long
-        if longer and longer.panel.with_length(panel.length) == panel and longer.frame.stretch == frame.stretch:
-            rule, share = self.integrator.rule, panel.length / longer.panel.length
-            if share <= 1:
-                return longer.solved.values @ rule.interpolation(share ** (1 / frame.stretch) * rule.nodes).T
+        """Its part of the latest trial that covers the panel, or else what followed the precedent."""
+        while self.too_long:
+            longer = self.too_long[-1]
+            shares = (frame.steps + (panel.offset - longer.panel.offset)) / longer.panel.length
+            if longer.panel.segment is panel.segment and not panel.weight and shares[-1] < RECURRENCE.covered:
+                rule = self.integrator.rule
+                return longer.solved.values.dot(rule.interpolation(shares ** (1 / longer.frame.stretch)).T)
+            self.too_long.pop()
         return self.orbit.at(self.precedent + frame.steps) if self.orbit and self.precedent and panel.offset else None
 
 

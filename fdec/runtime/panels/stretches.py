@@ -51,10 +51,14 @@ class Stretches:
         self._has_few_breaks = len(segments) <= MANY_BREAKS
         self._passed, self._next_comparison = 0, 1
         self._has_compared = False
-        shortest = SHORTEST_SHARE * min((segment.length for segment in segments[1:]), default=math.inf)
-        weights = {-(segment.growth_at_begin or 0.0) for segment in segments if segment.follows_jump}
+        self.finest = self._finest(layout, segments[1:]) if len(segments) > 1 else math.inf
+
+    def _finest(self, layout: Layout, later: Sequence[Segment]) -> float:
+        """The least `fineness` that a panel after one of these breaks can have."""
+        shortest = SHORTEST_SHARE * min(segment.length for segment in later)
+        weights = {-(segment.growth_at_begin or 0.0) for segment in later if segment.follows_jump}
         greatest = max([*self.candidates, *(min(stretch_after_jump(layout, w), GREATEST_STRETCH) for w in weights)])
-        self.finest = Panel(segments[0], 0.0, 0.0, shortest, stretch=greatest).fineness
+        return Panel(later[0], 0.0, 0.0, shortest, stretch=greatest).fineness
 
     @property
     def is_in_use(self) -> bool:

@@ -139,6 +139,7 @@ class Recurrence:
     load: float = 0.9  # of the ideal length; 0.8 costs the Brusselator an eighth more, and 1 brings rejections
     least_load: float = 1.3  # no cycle fits in less
     roughly_known: float = 1e-3  # a rejected panel with smaller tails is the guess for a shorter one
+    covered: float = 1.001  # up to this share of it: a polynomial of degree 23 is worthless just beyond its panel
     panels_kept: int = 128  # a cycle of van der Pol's oscillator takes about 45, and the search reads them all
 
 

@@ -63,6 +63,7 @@ _TOKEN = re.compile(
     r"""
     (?: [^][(){},\w'"\#]++                                      # white space and arithmetic
       | \#[^\n]*+ | '(?:[^'\\]++|\\.)*+' | "{3}.*?"{3} | "(?:[^"\\]++|\\.)*+"
+      | \[[^][(){}=.'"\#]*+\] | \([^][(){}=.'"\#]*+\)         # a list or a tuple of plain names and whole numbers
       | lambda\b[^:]*+                                          # the commas of its parameters part no arguments
       | \w++(?!\(|=(?!=)|\.\w)                                  # a name that is no call, keyword or package
     )*+

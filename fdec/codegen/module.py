@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import astuple
-from functools import partial
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -109,21 +109,20 @@ def generate(plan: Plan) -> str:
 
     signature = [f"{name}={default}" for name, default in defaults.items()]
     entry, options = _entry(model, defaults)
-    module_text = partial(
-        _TEMPLATE.format,
+    imports, code = "\n".join(_imports(sections, python)), "\n".join(indented(body))
+    return _TEMPLATE.format(
         version=__version__,
         header="\n".join(_header(model, sections.values(), writing.labels)),
-        imports="\n".join(_imports(sections, python)),
+        imports=imports,
         text=_literal(model.text.splitlines(keepends=True)),
+        format=format_of(f"{imports}\n{code}"),  # the rest of the template is the same in every format
         signature=", ".join(signature),
         entry=entry,
         entry_signature=", ".join([*signature, "*", *(f"{name}={default}" for name, default in options.items())]),
         options=", ".join(options),
         arguments=", ".join(defaults),
-        body="\n".join(indented(body)),
+        body=code,
     )
-    source = module_text(format=1)
-    return source if (needed := format_of(source)) == 1 else module_text(format=needed)
 
 
 def _in_ascii(model: Model, arguments: Mapping[sp.Symbol, str]) -> dict[sp.Symbol, str]:
@@ -150,8 +149,14 @@ def _header(model: Model, sections: Iterable[Section], labels: Labels) -> list[s
     if (written := labels.notation(distance)) != "t":
         lines.append(comment(f"In the variable of TEXT, that is {written}."))
     for section in sections:
-        lines += ["#", *map(comment, section.legend)]
+        lines += ["#", *map(_legend_line, section.legend)]
     return lines
+
+
+@lru_cache
+def _legend_line(text: str) -> str:
+    """There are few such lines, and every module repeats them."""
+    return comment(text)
 
 
 def _imports(sections: Mapping[str, Section], python: Printer) -> list[str]:

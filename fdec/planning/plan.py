@@ -66,7 +66,8 @@ def plan(form: NormalForm) -> Plan:
         try:
             methods[name] = planner(form, facts)
         except UnsupportedError as refusal:
-            methods[name], refusals[name] = Unavailable(refusal.cause), refusal
+            # Its traceback would hold this frame, and so keep all the compiler's data until the next collection.
+            methods[name], refusals[name] = Unavailable(refusal.cause), refusal.with_traceback(None)
         guards += facts.guards  # also of a method that declines, since for other parameters it might not
     if len(refusals) == len(PLANNERS):
         raise refusals[general_method(form)]

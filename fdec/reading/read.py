@@ -73,7 +73,7 @@ def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = 
     earlier = _answers(scope, outline, roles, "history")
     guessed |= read_answers(scope, guesses, roles.unknowns, "guess")
     is_delayed = _looks_back(scope, relations, unknowns, has_eigenvalue=sought is not None)
-    history = histories(ExpressionReader(scope), outline.answers["history"], earlier, is_delayed)
+    history = histories(ExpressionReader(scope), outline.answers["history"], earlier, is_delayed) if earlier else ()
     side = domain.side_of(scope, ends)
     lint.note_doubtful_numbers(scope, [each.claim for each in equations])
     check_derivatives_are_left(scope, relations, conditions)
@@ -128,7 +128,8 @@ def _interval(
 
 def _answers(scope: Scope, outline: Outline, roles: Roles, setting: str) -> dict[sp.Symbol, sp.Expr]:
     """The formula that the text gives each unknown after this word, such as exact:."""
-    return read_answers(scope, [(scope.source, each) for each in outline.answers[setting]], roles.unknowns, setting)
+    answers = outline.answers[setting]
+    return read_answers(scope, [(scope.source, each) for each in answers], roles.unknowns, setting) if answers else {}
 
 
 def _looks_back(scope: Scope, equations: list[Relation], unknowns: list[sp.Symbol], has_eigenvalue: bool) -> bool:

@@ -12,6 +12,7 @@ from fdec.syntax import tree
 from fdec.syntax.limits import MAX_DIGITS, MAX_PRIMES, MAX_TOWER
 
 _DECIMAL_EXPONENTS = range(-320, 309)
+_DIGITS = {str(digit): Fraction(digit) for digit in range(10)}  # most numbers are one
 _SIGNED_EXPONENT = re.compile("[eE](?=[+-])")
 
 
@@ -24,8 +25,6 @@ class DecimalComma(Exception):
 
 
 def _number_value(text: str, at: int) -> Fraction:
-    if text.isdigit() and len(text) < min(MAX_DIGITS, _DECIMAL_EXPONENTS.stop):
-        return Fraction(int(text))
     mantissa, _, exponent = text.lower().partition("e")
     if len(mantissa) > MAX_DIGITS:
         raise Malformed(at, "This number is too large to read.", f"Keep to the limit of {MAX_DIGITS} digits.")
@@ -116,6 +115,8 @@ class TreeBuilder(Transformer):
 
     def number(self, children: list[Token]) -> tuple[tree.Number, bool]:
         piece = children[0].value
+        if piece.text in _DIGITS:
+            return tree.Number(_DIGITS[piece.text], piece.at), piece.spaced
         value = _number_value(piece.text.replace("_", "").replace("*^", "e"), piece.at)
         letter = _SIGNED_EXPONENT.search(piece.text)
         return tree.Number(value, piece.at, letter.group() if letter else ""), piece.spaced

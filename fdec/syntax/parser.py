@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from functools import cache
 
 from lark import Token, UnexpectedToken
 
@@ -16,6 +17,7 @@ from fdec.syntax.spelling.respell import respell
 from fdec.syntax.tree import Program
 
 _NAMED_TERMINALS = frozenset({"NAME", "NUMBER", "END", "OPERATOR", "_FROM", "_TO", "ONE_SIDED"})
+_BARE_MARKS = frozenset({"=", "+", "-", "*", "/", "^", "'", ")", "in"})  # the tree does not record where these stand
 _FILE_NAME = re.compile(r"[^\n=#]*\.fde\s*", re.IGNORECASE)
 
 
@@ -64,10 +66,17 @@ def _flattened(pieces: Sequence[Piece]) -> list[Piece]:
 
 
 def _token(piece: Piece) -> Token:
+    if piece.kind in _BARE_MARKS:
+        return _bare_token(piece.kind)
     terminal = piece.kind if piece.kind in _NAMED_TERMINALS else terminal_of(piece.kind)
     token = Token(terminal or "STRAY", piece.text)
     token.value = piece
     return token
+
+
+@cache
+def _bare_token(mark: str) -> Token:
+    return Token(terminal_of(mark) or "STRAY", mark)
 
 
 def _unexpected(statement: list[Piece], index: int, source: Source) -> FdecError:

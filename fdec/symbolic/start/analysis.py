@@ -9,7 +9,7 @@ from fdec.errors import FdecError, UnsupportedError
 from fdec.model.functions import conj
 from fdec.model.nodes import TINY, At, FreeConstant, free_constants
 from fdec.model.problem import Relation
-from fdec.model.terms import derivative
+from fdec.model.terms import derivative, is_linear
 from fdec.model.walks import in_fixed_order, nodes_of
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term, multiplied
@@ -156,13 +156,18 @@ class _Analysis:
                         left_over[condition] = expression
                 except (UnmetCondition, UnsupportedError) as failure:
                     failures.append(failure)
-            if len(self.values) > fixed:
+            if len(self.values) > fixed and (failures or left_over or not self._holds_for_any_constants(found)):
                 continue
             if not failures:
                 return found, left_over
             if not isinstance(failures[0], UnsupportedError) or extra == EXTRA_DEPTH:
                 raise failures[0]
             extra += 1
+
+    def _holds_for_any_constants(self, found: FirstTerms) -> bool:
+        """Whether no values of the constants can show more. In a nonlinear equation, some may make a term singular."""
+        unknowns = found.series.keys()
+        return found.is_unforced and all(is_linear(each.equation.expression, unknowns) for each in self.principals)
 
     def _impose(self, condition: Relation, series: Mapping[sp.Symbol, Series]) -> sp.Expr | None:
         """Uses what the condition says of the start. Returns what is left of it for the solver, if anything."""

@@ -30,10 +30,14 @@ class Obstruction:
 
 @dataclass(frozen=True)
 class FirstTerms:
-    """The series of each unknown, which solves the equations if the coefficients of all `obstructions` vanish."""
+    """The series of each unknown, which solves the equations if the coefficients of all `obstructions` vanish.
+
+    It `is_unforced` if the equations have added no term to the free ones, and lowered no remainder.
+    """
 
     series: Mapping[sp.Symbol, Series]
     obstructions: tuple[Obstruction, ...]
+    is_unforced: bool
 
 
 def first_terms(
@@ -47,6 +51,8 @@ def first_terms(
     Where the iteration cannot go on, the remainder's exponent says how much is known.
     """
     iteration = _Iteration(principals, depths, free, facts)
+    if iteration.has_nothing_to_cancel():
+        return FirstTerms(iteration.series, (), is_unforced=True)
     for _ in range(MOST_TERMS):
         if not iteration.cancel_lowest():
             break
@@ -54,7 +60,7 @@ def first_terms(
         lowered = [iteration.lower_remainder(principal) for principal in principals]
         if not any(lowered):
             break
-    return FirstTerms(iteration.series, (*iteration.obstructions, *iteration.undefined_terms()))
+    return FirstTerms(iteration.series, (*iteration.obstructions, *iteration.undefined_terms()), is_unforced=False)
 
 
 class _Iteration:
@@ -82,6 +88,11 @@ class _Iteration:
         self._tried: dict[sp.Symbol, list[sp.Expr]] = {unknown: [] for unknown in self.series}
         self._barred: dict[sp.Symbol, list[sp.Expr]] = {unknown: [] for unknown in self.series}  # they cancel nothing
         self.expander = Expander(facts, self.series)
+
+    def has_nothing_to_cancel(self) -> bool:
+        """Whether the series so far leave no residual as far as it is looked at, and every operator exists on them."""
+        residuals = [(self._residual(each, self.expander), self.series[each.unknown]) for each in self.principals]
+        return not self.expander.constraints and all(not r.terms and r.rest == own.rest for r, own in residuals)
 
     def undefined_terms(self) -> Iterator[Obstruction]:
         """The terms of the series on which an operator of some equation does not exist."""

@@ -5,7 +5,7 @@ Each rule takes the pieces so far and those still to come. It returns whether it
 
 import re
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from itertools import islice
 
 from fdec.syntax.limits import LOOK_AHEAD, MAX_NESTING
@@ -50,9 +50,9 @@ def _ends_in_underscore(level: Sequence[Piece], index: int) -> bool:
     return after.kind in ("=", "/", "^", "'") or (after.kind == "*" and operand.kind in ("NAME", "NUMBER", "("))
 
 
-def marks_program_form(word: str) -> bool:
-    """Whether some rule below looks for this word or mark. A text with none such has nothing to be respelt here."""
-    return word in _INTEGRAL_CALLS or word in (".", "@") or _INTEGRAL_WORD.fullmatch(word) is not None
+def has_program_forms(words: Set[str]) -> bool:
+    """Whether some rule below looks for one of these words and marks."""
+    return not words.isdisjoint((".", "@", *_INTEGRAL_CALLS)) or any(map(_INTEGRAL_WORD.fullmatch, words))
 
 
 def respell_program_forms(pieces: Sequence[Piece], context: TextContext) -> list[Piece]:

@@ -37,7 +37,7 @@ from fdec.syntax.spelling.pieces import (
     split_at,
     unbracketed_text,
 )
-from fdec.syntax.spelling.program_forms import marks_program_form, respell_program_forms, with_underscored_names
+from fdec.syntax.spelling.program_forms import has_program_forms, respell_program_forms, with_underscored_names
 from fdec.syntax.spelling.scanner import scan, too_deep
 from fdec.syntax.spelling.solver_calls import unwrap
 from fdec.syntax.spelling.statements import split_statements
@@ -79,7 +79,7 @@ def respell(source: Source, supplied: Collection[str] = ()) -> list[tuple[list[P
     statements = with_loads(statements, source, context.supplied)
     if DELTA in words or len(context.ranged) > 1:  # with two variables, nabla^2 has become Delta
         statements = with_laplacians(statements, context.supplied)
-    if any(map(marks_program_form, words)):
+    if has_program_forms(words):
         statements = [respell_program_forms(statement, context) for statement in statements]
     respelt = [_respell_level(statement, context, 0) for statement in statements]
     return list(zip(respelt, (_closing(statement, source) for statement in typed), strict=True))

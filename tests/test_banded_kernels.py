@@ -90,7 +90,7 @@ def test_a_kernel_that_is_too_fast_or_fractional_is_refused():
 
 @pytest.mark.parametrize("operator", [C(0.5) + E(0), C(0.7) + E(0), 2 * C(0.75) + C(0.25) + 3 * E(0)])
 def test_parts_that_would_grow_are_foreseen(operator):
-    system = System(operator, None, Start(known=[(1, 0)], rest=max(operator.symbol())))
+    system = System(operator, None, Start(known=[(1, 0)], rest=max(operator.symbol())[0]))
     with pytest.raises(SolveError, match="grow too much"):
         solved(system, 30, quick_try=True)
     assert solved(system, 30).error > 1e-12

@@ -1,4 +1,4 @@
-"""Foresees, for constant coefficients, that the parts of a solution will outgrow the digits that are wanted."""
+"""Foresees, for the plainest coefficients, that the parts of a solution will outgrow the digits that are wanted."""
 
 import cmath
 import math
@@ -7,6 +7,7 @@ import numpy as np
 
 from fdec.errors import SolveError
 from fdec.runtime.banded.limits import common_denominator
+from fdec.runtime.banded.operators import Symbol
 from fdec.runtime.banded.system import System
 from fdec.runtime.numbers import EPS
 
@@ -22,16 +23,48 @@ def refuse_if_parts_grow(system: System, length: float, tol: float) -> None:
     the roots on all sheets of the powers, though the solution itself has only those on the first.
     """
     symbol = None if system.conditions else system.operator.symbol()
-    if symbol is None or len(terms := sorted((order, c) for order, c in symbol.items() if c)) < 2:
+    if symbol is None:
         return
-    (top, leading), allowed = terms.pop(), max(1.0, math.log(BENEFIT_OF_DOUBT * tol / EPS))
+    if any(power for _, power in symbol):
+        grows = _growth_on_other_sheets(symbol, length) > math.log(BENEFIT_OF_DOUBT * tol / EPS)
+    else:
+        grows = _has_growing_root({order: c for (order, _), c in symbol.items()}, system.forcing is None, length, tol)
+    if grows:
+        raise SolveError("The banded method's parts would grow too much here.", 'Use method="panels".')
+
+
+def _has_growing_root(symbol: dict[float, complex], is_unforced: bool, length: float, tol: float) -> bool:
+    """For constant coefficients, which are given by order."""
+    if len(terms := sorted((order, c) for order, c in symbol.items() if c)) < 2:
+        return False
+    top, leading = terms.pop()
+    # A relaxation is not in doubt: its start excites all modes alike, and the solution itself does not grow.
+    is_relaxation = (
+        is_unforced and len(terms) == 1 and top - terms[0][0] <= 2 and not cmath.phase(terms[0][1] / leading)
+    )
+    allowed = max(1.0, math.log((1 if is_relaxation else BENEFIT_OF_DOUBT) * tol / EPS))
     # In the variable s length / allowed, no root is outside the unit circle if the leading term outweighs the rest.
     lower = [(top - order, c / leading * (length / allowed) ** (top - order)) for order, c in terms]
     if not 1 < sum(abs(c) for _, c in lower) < math.inf:
-        return
+        return False
     q = common_denominator(symbol, quick_try=True)
-    if q > 1 and _fastest_growth([(round(q * gap), c) for gap, c in lower], q) > 1:
-        raise SolveError("The banded method's parts would grow too much here.", 'Use method="panels".')
+    return q > 1 and _fastest_growth([(round(q * gap), c) for gap, c in lower], q) > 1
+
+
+def _growth_on_other_sheets(symbol: Symbol, length: float) -> float:
+    """For D^n + c t^p with a whole n, the exponent by which the parts outgrow the solution. For any other, zero.
+
+    By the WKB method the solutions are about exp((-c t^(n + p))^(1/n) n / (n + p)), and the parts hold every sheet.
+    """
+    if len(symbol) != 2:
+        return 0.0
+    ((low, p), c), ((n, own_power), leading) = sorted(symbol.items())
+    if low or own_power or not (leading and n >= 1 and n == round(n) and n + p > 0):
+        return 0.0
+    size, angle = cmath.polar(-c / leading)
+    sheets = range(common_denominator([p], quick_try=True))
+    cosines = [math.cos(math.remainder(angle + 2 * math.pi * k * p, 2 * math.pi) / n) for k in sheets]
+    return (size * length ** (n + p)) ** (1 / n) * n / (n + p) * (max(cosines) - max(cosines[0], 0))
 
 
 def _fastest_growth(lower: list[tuple[int, complex]], q: int) -> float:

@@ -17,6 +17,8 @@ CANCELLED = 1e-10  # what may be left of terms that cancel, over their size
 HIGHEST_WEIGHT = 12  # the rest of a higher power is treated as a smooth factor
 QUICK_DATA_ERROR = 1e-9
 
+Symbol = dict[tuple[float, float], complex]  # the c of each term c t^power D^order, by (order, power)
+
 
 @dataclass
 class AssemblyContext:
@@ -84,8 +86,8 @@ class Operator:
         """For each term, its order as a derivative, and by how much its conversions raise that."""
         return {(0.0, 0.0)}
 
-    def symbol(self) -> dict[float, complex] | None:
-        """The coefficient of each order of derivative, or None unless it is a sum of those with constant ones."""
+    def symbol(self) -> Symbol | None:
+        """Its terms, or None unless each is made of derivatives and powers of t. They are taken to commute."""
         return None
 
     def _terms(self) -> tuple[tuple[complex, "Operator"], ...]:
@@ -142,13 +144,13 @@ class _Sum(Operator):
     def orders(self) -> set[tuple[float, float]]:
         return {pair for _, term in self.terms for pair in term.orders()}
 
-    def symbol(self) -> dict[float, complex] | None:
-        total: dict[float, complex] = {}
+    def symbol(self) -> Symbol | None:
+        total: Symbol = {}
         for weight, term in self.terms:
             if (symbol := term.symbol()) is None:
                 return None
-            for order, coefficient in symbol.items():
-                total[order] = total.get(order, 0.0) + weight * coefficient
+            for key, coefficient in symbol.items():
+                total[key] = total.get(key, 0.0) + weight * coefficient
         return total
 
 
@@ -174,11 +176,11 @@ class _Product(Operator):
     def orders(self) -> set[tuple[float, float]]:
         return {(a + b, up + more) for a, up in self.outer.orders() for b, more in self.inner.orders()}
 
-    def symbol(self) -> dict[float, complex] | None:
+    def symbol(self) -> Symbol | None:
         outer, inner = self.outer.symbol(), self.inner.symbol()
         if outer is None or inner is None or min(len(outer), len(inner)) > 1:  # generated code multiplies no two sums
             return None
-        return {a + b: c * d for a, c in outer.items() for b, d in inner.items()}
+        return {(a + b, p + r): c * d for (a, p), c in outer.items() for (b, r), d in inner.items()}
 
 
 @dataclass(eq=False)
@@ -201,8 +203,8 @@ class _Differintegral(Operator):
     def orders(self) -> set[tuple[float, float]]:
         return {(self.order, self.conversion)}
 
-    def symbol(self) -> dict[float, complex] | None:
-        return {self.order: 1.0}
+    def symbol(self) -> Symbol | None:
+        return {(self.order, 0.0): 1.0}
 
 
 def D(order: float) -> Operator:
@@ -255,6 +257,9 @@ class M(Operator):
     def exponents(self) -> Iterator[float]:
         yield self.power
         yield from self.roots
+
+    def symbol(self) -> Symbol | None:
+        return None if self.function else {(0.0, float(self.power)): 1.0}
 
     @property
     def _folded(self) -> int:

@@ -37,15 +37,18 @@ def hidden_growth(collocation: Collocation, times: Array, values: Array, rates: 
     return np.asarray((growth > HARMLESS_GROWTH / collocation.span).any(axis=1))
 
 
+def has_general_kernel(collocation: Collocation) -> bool:
+    """Whether some kernel has no transform in closed form."""
+    system = collocation.system
+    return not all(row.has_transform for row in system.integrals) or any(f.is_integral for f in system.functionals)
+
+
 def fast_growth(collocation: Collocation, times: Array, values: Array, rates: Array) -> Array | None:
     """By panel and node, the growth of the modes that are faster than the panel's rate, as `fast_modes` defines it.
 
     Values are by panel, row and node. The result is None where plainly no panel has such a mode.
     """
-    system = collocation.system
-    is_general = not all(row.has_transform for row in system.integrals) or any(
-        f.is_integral for f in system.functionals
-    )
+    is_general = has_general_kernel(collocation)
     if collocation.layout.has_delays:
         from fdec.runtime.panels.delays import growth  # few problems need it
 

@@ -14,10 +14,13 @@ from fdec.runtime.panels.collocation import TINY, Collocation
 from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.piecewise import Grid
 from fdec.runtime.panels.rule import rule_of
-from fdec.runtime.panels.stability import HARMLESS_GROWTH, SEEN_GROWTH, fast_growth
+from fdec.runtime.panels.stability import HARMLESS_GROWTH, SEEN_GROWTH, fast_growth, has_general_kernel
 
 PLAIN_MISS = 10  # times the tolerance: a polynomial's left end lies outside its nodes, and is that much less accurate
 MOST_EXPONENT = 100.0  # no digit is left long before
+# Panels in the interval, at the length that a ringing mode asks for. With more, it is left to the estimate: following
+# would take over a second or two. A general kernel costs the square of their number.
+MOST_FOLLOWING, MOST_FOLLOWING_KERNEL = 1000, 80
 CUT, RECOVERY = 0.4, 1.1  # of the length, when a mode is lost and when none is. Then one trial in ten is wasted
 
 
@@ -78,6 +81,7 @@ class Follower:
 
     def __init__(self, collocation: Collocation, tolerance: float) -> None:
         self.collocation, self.tolerance, self.longest = collocation, tolerance, math.inf
+        self.has_given_up = False  # on modes that ring
 
     def objects(self, panel: Panel, t: Array, values: Array) -> bool:
         """Whether the panel has to be cut, by the factor CUT."""
@@ -90,10 +94,16 @@ class Follower:
         growth = fast_growth(collocation, t[None], values[None], np.array([SEEN_GROWTH / 2 / panel.length]))
         if growth is None or np.isnan(growth).all():
             return False
-        if (growth > HARMLESS_GROWTH / collocation.span).any():
+        if np.isinf(growth).any():
             return True
         allowed = PLAIN_MISS * self.tolerance * abs(values[list(collocation.system.unknowns)]).max(axis=1)
-        return panel.is_start and bool((_missed_start(collocation, values) > allowed).any())
+        is_excited = panel.is_start and (_missed_start(collocation, values) > allowed).any()
+        if self.has_given_up or not (is_excited or (growth > HARMLESS_GROWTH / collocation.span).any()):
+            return False
+        most = MOST_FOLLOWING_KERNEL if has_general_kernel(collocation) else MOST_FOLLOWING
+        if panel.length * most < collocation.span:
+            self.has_given_up, self.longest = True, math.inf
+        return not self.has_given_up
 
 
 def _missed_start(collocation: Collocation, values: Array) -> Array:

@@ -28,6 +28,7 @@ SHORT_PANEL = 0.01  # of the span. Shorter ones are many, so they are probed onl
 PROBED_EVERY = 0.1  # of the span: so often are ringing modes sought, and short panels probed all the same
 RINGING_ANGLE = 0.3  # from the imaginary axis: a rough mode within this may be one that rings
 APPROACH = (1e-2, 1e-4, 1e-6)  # how far beside a ringing mode, in log s, each step of Newton's method is taken
+PLACED = 0.3  # e-folds over the span: so well must a mode's growth be known
 SAME_MODES = 0.5  # in log s: a rough mode that is this near to one that has been placed adds nothing, unless it grows
 
 
@@ -102,20 +103,24 @@ class GrowthProbe:
             log_s = rough[rough.real.argmin()]
             if (abs(np.log(abs(self.ringing)) - log_s.real) < SAME_MODES).any():
                 return
+        self._place(pencil, log_s, least)
+
+    def _place(self, pencil: Pencil, log_s: complex, least: float) -> None:
+        """Adds the mode that grows most among those near log s, once it is placed, or is seen to be below `least`."""
         for beside in APPROACH:
             eigenvalues, residuals = self._ritz_values(pencil, log_s + beside)
             if not eigenvalues.any():
                 return
-            nearest = abs(eigenvalues).argmax()
-            step = beside + np.log(1 - 1 / eigenvalues[nearest] + 0j) / self.order
-            log_s += step
+            steps = np.log(1 - 1 / eigenvalues + 0j) / self.order
+            modes = np.exp(log_s + beside + steps)
             # Newton's method squares the distance, but no better than Arnoldi's method has found the eigenvalue.
-            distance = abs(step - beside)
-            doubt = distance * (distance + residuals[nearest] / abs(eigenvalues[nearest]))
-            mode = np.exp(log_s)
-            if mode.real + doubt * abs(mode) < least or doubt * abs(mode) < mode.real / 10:
-                self.ringing = np.append(self.ringing, mode)
+            doubts = abs(modes * steps) * (abs(steps) + residuals / abs(eigenvalues))
+            best = np.nan_to_num(modes.real - doubts, nan=-np.inf).argmax()
+            best = best if modes[best].real - doubts[best] > least else abs(eigenvalues).argmax()
+            if modes[best].real + doubts[best] < least or doubts[best] * self.equations.span < PLACED:
+                self.ringing = np.append(self.ringing, modes[best])
                 return
+            log_s += beside + steps[best]
 
     def _rates(self, modes: Array) -> Array:
         """How fast these values of z grow, less an allowance for those that mostly oscillate."""

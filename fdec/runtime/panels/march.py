@@ -109,11 +109,11 @@ class March:
         """The segment's solved panels in turn. Each must be kept and remembered before the next is asked for."""
         panel, pace = Panel(segment, 0.0, 0.0, segment.length), Pace()
         # The last panel before a break may be a sliver, so one from a little earlier counts too.
-        recent = max(self.mesh[-1].length, self.mesh[-len(self.mesh) // 8].length) if self.mesh else math.inf
+        recent = max(self.mesh[-1].length, self.mesh[-len(self.mesh) // 8].length) if self.mesh else 0.0
         if self.stretches.is_in_use and may_be_stretched(panel):
             panel = self._fitted(panel._replace(stretch=self.stretches.best), self.stretches.length)
         else:
-            panel = self._fitted(panel, 2 * recent)
+            panel = self._fitted(panel, 2 * recent if self.mesh else self._first_length())
         while True:
             trial, factor = self._place_weighted(panel) or self._place(panel)
             if trial.panel.offset == 0 and segment.begin:
@@ -125,6 +125,10 @@ class March:
             is_stretching = segment.begin and (self.stretches.is_in_use or segment.follows_jump)
             is_near_end = is_stretching and length * LENGTHS.reach_for_break >= panel.room
             panel = self._fitted(panel, panel.room if is_near_end and segment.growth_at_end is None else length)
+
+    def _first_length(self) -> float:
+        """The length to try at the start. That of the whole segment shows how large the rows will be."""
+        return math.inf
 
     def _length_after(self, trial: Trial, factor: float, pace: Pace) -> float:
         """The length to try after a kept panel, which could have been longer by this factor."""

@@ -5,6 +5,7 @@ did next that time is a good guess for Newton's method, and shows the sharp turn
 These are hints and no more: each panel is solved and judged as ever.
 """
 
+import math
 from bisect import bisect
 
 import numpy as np
@@ -18,6 +19,8 @@ from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.newton import Goal, newton
 from fdec.runtime.panels.step_control import StepController, Trial
 from fdec.runtime.panels.tuning import LENGTHS, NEWTON, RECURRENCE
+
+MIDWAY = 0.382  # of the interval, where the slopes are taken: no break is likely to lie there
 
 
 class Orbit:
@@ -103,6 +106,23 @@ class RecurrentMarch(March):
         system = collocation.system
         is_plain = not (collocation.layout.has_delays or system.functionals or system.radicands)
         return is_plain and not system.linear and collocation.is_explicit
+
+    def _first_length(self) -> float:
+        """Newton's method would fail on a panel far longer than it takes a row to act back on its own density.
+
+        But a row that starts from zero needs a long trial, to show how large it will be.
+        """
+        collocation, layout = self.collocation, self.integrator.layout
+        at_start, depths = layout.own.coefficients[0, :, :1], layout.total_order[collocation.columns]
+        if layout.weights.any() or not at_start[layout.watched].all():
+            return math.inf
+        slopes = abs(collocation.slopes(np.full(1, MIDWAY * self.span), at_start)[:, 0])
+        is_own = layout.density_of_row[collocation.columns] == collocation.pattern.equations
+        leading = collocation.pattern.into_equations.dot(slopes * (is_own & (depths == 0)))
+        feedback = is_own & (depths > 0) & (leading[collocation.pattern.equations] > 0)
+        gains = slopes[feedback] / leading[collocation.pattern.equations[feedback]]
+        shortest = ((RECURRENCE.first_feedback / gains) ** (1 / depths[feedback])).min(initial=math.inf)
+        return max(float(shortest), RECURRENCE.least_first_share * self.span)
 
     def _length_after(self, trial: Trial, factor: float, pace: Pace) -> float:
         usual, panel = super()._length_after(trial, factor, pace), trial.panel

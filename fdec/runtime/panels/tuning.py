@@ -122,8 +122,9 @@ class Newton:
     margin: float = 500
     resize_above: float = 0.2  # a step this large may have changed the rows' sizes, so they are taken again
     checking_step: float = 1e-4  # of each value: what is left after such a step is far smaller than the step
-    # The Jacobian is factored again if the old one would need more steps than this.
-    steps_worth_refreshing: int = 3
+    # The Jacobian is factored again if the old one would need more steps than this. From 3 to 6, the
+    # Brusselator's work stays within 2%, as factorisations are traded for evaluations.
+    steps_worth_refreshing: int = 4
     slow_rate: float = 0.1  # from here on, the residuals are compared with their own rounding errors
     stalled_rate: float = 0.5  # from here on, the steps to come may add up to more than the last
     noise_step: float = 1e-9  # a smaller step would square to rounding, so if it stalls it is noise
@@ -140,6 +141,10 @@ class Recurrence:
     least_load: float = 1.3  # no cycle fits in less
     roughly_known: float = 1e-3  # a rejected panel with smaller tails is the guess for a shorter one
     covered: float = 1.001  # up to this share of it: a polynomial of degree 23 is worthless just beyond its panel
+    # The first try makes a row's slope times length^order this large. Resolved first panels have 2 to 16, and any
+    # choice from 4 to 16 saves the same: a twentieth of the work on eight nonlinear problems at tol = 1e-6.
+    first_feedback: float = 6
+    least_first_share: float = 1e-3  # of the interval: a stiff problem may start on its slow solution, and need no less
     panels_kept: int = 128  # a cycle of van der Pol's oscillator takes about 45, and the search reads them all
 
 

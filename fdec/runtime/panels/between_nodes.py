@@ -133,7 +133,7 @@ class _Between:
     def __init__(self, collocation: Collocation, panel: Panel, frame: Frame, t: Array, values: Array) -> None:
         self.collocation, self.panel, self.frame, self.t, self.values = collocation, panel, frame, t, values
         self.rule, self.triggers = frame.integrator.rule, cast(RowFunction, collocation.system.triggers)
-        self.is_weighted = panel.is_start and bool(frame.layout.weights.any())
+        self.is_weighted = panel.is_start and frame.layout.has_weights
         self.polynomials = values * frame.weights(t) if self.is_weighted else values
 
     def at(self, places: Array, basis: Array | None = None) -> tuple[Array, Array]:

@@ -204,11 +204,11 @@ class StartFrame(Frame):
         self.stretch = start_stretch(self.layout.stretch, panel.length)
         fractions = integrator.rule.nodes**self.stretch
         self.steps = panel.length * fractions
-        self._weights = fractions ** -self.layout.weights[:, None]
+        self._weights = fractions ** -self.layout.weights[:, None] if self.layout.has_weights else None
         self._assemble([memory.on_first(panel.length, self.stretch) for memory in integrator.memories], self._weights)
 
     def weights(self, t: Array) -> "Array | float":
-        return self._weights
+        return 1.0 if self._weights is None else self._weights
 
     def polynomials(self, values: Array) -> Array:
-        return values * self._weights
+        return values if self._weights is None else values * self._weights

@@ -114,7 +114,7 @@ class RecurrentMarch(March):
         """
         collocation, layout = self.collocation, self.integrator.layout
         at_start, depths = layout.own.coefficients[0, :, :1], layout.total_order[collocation.columns]
-        if layout.weights.any() or not at_start[layout.watched].all():
+        if layout.has_weights or not at_start[layout.watched].all():
             return math.inf
         slopes = abs(collocation.slopes(np.full(1, MIDWAY * self.span), at_start)[:, 0])
         is_own = layout.density_of_row[collocation.columns] == collocation.pattern.equations
@@ -140,9 +140,7 @@ class RecurrentMarch(March):
     def _try(self, panel: Panel) -> Try:
         tried = super()._try(panel)
         is_roughly_known = 1 < tried.decision.excess < RECURRENCE.roughly_known / self.controller.panel_tolerance
-        is_plain = panel.stretch == 1 and not (
-            panel.weight or (panel.is_start and self.integrator.layout.weights.any())
-        )
+        is_plain = panel.stretch == 1 and not (panel.weight or (panel.is_start and self.integrator.layout.has_weights))
         if tried.trial and is_roughly_known and is_plain:
             self.too_long.append(tried.trial)
         return tried

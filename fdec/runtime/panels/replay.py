@@ -43,7 +43,9 @@ def replay(collocation: Collocation, integrator: Integrator, model: Trajectory, 
             if index:
                 solved = newton(collocation, frame, t, base, guesses[index], goal, past)
             else:
-                polynomials = model.values[0] * (model.rule.nodes**frame.stretch) ** -layout.weights[:, None]
+                polynomials = model.values[0]
+                if layout.has_weights:
+                    polynomials = polynomials * (model.rule.nodes**frame.stretch) ** -layout.weights[:, None]
                 solved = _start(collocation, frame, t, base, polynomials @ to_nodes, goal, past)
             if solved is None:
                 break
@@ -71,7 +73,7 @@ def _start(
     # first-kind equation would magnify that error. So integrals are taken from the densities, where the two agree.
     weights = frame.weights(t)
     guess, integrated = polynomials / weights, base + frame.spread(polynomials)
-    sizes = abs(polynomials).max(axis=1, keepdims=True)
+    sizes = np.maximum.reduce(abs(polynomials), axis=1, keepdims=True)
     guess = np.where(abs(integrated - guess) * weights <= TOLERANCES.coarsest * sizes, integrated, guess)
     if solved := newton(collocation, frame, t, base, guess, goal, past):
         return solved

@@ -32,6 +32,12 @@ def ladder(level: "int | Array") -> Array:
     return np.ldexp(_WITHIN_OCTAVE[level % PER_OCTAVE], level // PER_OCTAVE)
 
 
+@lru_cache(maxsize=32)
+def rungs_between(lowest: int, highest: int) -> Array:
+    """`ladder` for these two levels and all between."""
+    return ladder(np.arange(lowest, highest + 1))
+
+
 def rung(level: int) -> float:
     """`ladder` for one level, without the cost of an array."""
     return math.ldexp(_WITHIN_OCTAVE.item(level % PER_OCTAVE), level // PER_OCTAVE)
@@ -181,7 +187,7 @@ def integration(rule: Rule, order: float, stretch: float = 1.0, weight: float = 
 @lru_cache(maxsize=8)
 def decays(rule: Rule) -> Array:
     """exp(-z x) at the nodes x, with a row for each z = ladder(level)."""
-    z = ladder(np.arange(LOWEST_LEVEL, HIGHEST_LEVEL + 1))
+    z = rungs_between(LOWEST_LEVEL, HIGHEST_LEVEL)
     return np.exp(np.maximum(np.multiply.outer(-z, rule.nodes), LEAST_EXPONENT))
 
 
@@ -225,7 +231,7 @@ class _Exponentials(NamedTuple):
 @lru_cache(maxsize=16)
 def _exponentials(scale: float, count: int) -> _Exponentials:
     """For the first `count` points of `half_line`."""
-    z = scale * ladder(np.arange(LOWEST_LEVEL, HIGHEST_LEVEL + 1))
+    z = scale * rungs_between(LOWEST_LEVEL, HIGHEST_LEVEL)
     small, middling, large = np.split(z[:, None], z.searchsorted([SERIES_BELOW, LAGUERRE_FROM]))
     gaps, degrees = np.expm1(-_half_line_points(count, 1)[1]), np.arange(SERIES_TERMS)
     kernel = (1 + middling) * np.exp(np.maximum(middling * gaps, LEAST_EXPONENT))

@@ -314,6 +314,8 @@ def with_echoes(system: System, scan: DataScan) -> list[float]:
 
 def relative_errors(measured: list[Measured]) -> Array:
     """Each unknown against its own size; one that is nothing but rounding noise, against the largest."""
+    if len(measured) == 1:
+        return relative(measured[0].errors, largest(measured[0].errors, measured[0].sizes))[None]
     errors = np.array([each.errors for each in measured])
     sizes = np.array([largest(each.errors, each.sizes) for each in measured])
     is_noise = (sizes < NOISE_SHARE * sizes.max()) & (sizes <= errors.max(axis=1))

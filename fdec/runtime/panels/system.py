@@ -152,10 +152,11 @@ class Layout:
                 for least, power, has in zip(lowest, integrated, has_logarithm, strict=True)
             ]
         )
-        has_weights = max(lowest) <= 0  # a positive leading power does not become the row's weight
+        self.has_weights = any(self.weights.tolist())
+        leads_by_weight = max(lowest) <= 0  # a positive leading power does not become the row's weight
         gaps = (
             {system.step}
-            if system.step and system.step > 0 and has_weights
+            if system.step and system.step > 0 and leads_by_weight
             else self._gaps(system, [*integrated, *lowest])
         )
         self.smallest_gap = min(gaps, default=1.0)

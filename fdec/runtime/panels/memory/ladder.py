@@ -11,7 +11,7 @@ import numpy as np
 
 from fdec.runtime.numbers import Array
 from fdec.runtime.panels import rule as tables
-from fdec.runtime.panels.rule import LEAST_EXPONENT, PER_OCTAVE, Rule, ladder, rung
+from fdec.runtime.panels.rule import LEAST_EXPONENT, PER_OCTAVE, Rule, rung, rungs_between
 
 STEP = math.log(2) / PER_OCTAVE
 SLOWEST_LEVEL = -27 * PER_OCTAVE  # below it, exp(-rate t) = 1 - rate t on the whole interval
@@ -40,9 +40,9 @@ class Kernel:
         has_fractions = min(orders.tolist()) < 1
         fastest = self.level_of(shortest) + FORGOTTEN_LEVEL if has_fractions else SLOWEST_LEVEL
         self.levels = np.arange(SLOWEST_LEVEL - 1, fastest + 1)
-        self.rates = ladder(self.levels) / span
-        a = orders[:, None]
-        self.weights = STEP / math.pi * np.sin(math.pi * np.minimum(a, 1 - a)) * self.rates / self.rates**a
+        self.rates = rungs_between(SLOWEST_LEVEL - 1, fastest) / span
+        factors = np.array([[STEP / math.pi * math.sin(math.pi * min(a, 1 - a))] for a in orders.tolist()])
+        self.weights = factors * self.rates / self.rates ** orders[:, None]
         self.rates[0] = 0
 
         # The rates below the slowest are two geometric series: one for their weight, one for their slope.
@@ -84,10 +84,14 @@ class Kernel:
         return np.expm1(-z), table.take(rows, axis=0, mode="clip").T, length / (1 + z)
 
     def gains(self, polynomials: Array, length: float, stretch: float, weight: float) -> Array:
-        """polynomials @ update(...).moments, for a kind of panel that comes only once."""
+        """polynomials @ update(...).moments, for a kind of panel that comes once in a solve.
+
+        A table is worth making for many polynomials, or for a whole stretch, which serves many orders.
+        """
         rows = polynomials.reshape(-1, self.rule.size)
-        if len(rows) > FEW_POLYNOMIALS:
-            return polynomials @ self.update(length, stretch, weight).moments
+        if len(rows) > FEW_POLYNOMIALS or (stretch % 1 == 0 and weight == 0):
+            _, moments, factors = self.factored_update(length, stretch, weight)
+            return polynomials @ moments * factors
         level, scale = self._place_on_ladder(length)
         moments = tables.moments_of(rows, self.rule, scale, stretch, weight)
         gains = moments.take(self._table_rows(level), axis=0, mode="clip").T * (length / (1 + self.rates * length))

@@ -42,7 +42,7 @@ class PowerLawMemory(Memory):
         """For each row, the matrix of its integral on a panel of length one."""
         if stretch not in self._on_unit_panel:
             fractions = self.rule.nodes[:, None] ** stretch
-            matrices = [integration(self.rule, order, stretch) * fractions**order for order in self.orders]
+            matrices = [integration(self.rule, order, stretch) * fractions**order for order in self.orders.tolist()]
             self._on_unit_panel[stretch] = np.array(matrices)
         return self._on_unit_panel[stretch]
 
@@ -66,10 +66,11 @@ class _FirstShare(Share):
         self.fractions = rule.nodes**stretch
         self.sources = layout.anchors[memory.rows]
         self.local = np.empty((len(memory.rows), rule.size, rule.size))
-        for index, (anchor, order) in enumerate(zip(self.sources, layout.order_from_anchor[memory.rows], strict=True)):
-            weight = layout.weights[anchor]
-            factors = memory.bias * (length * self.fractions) ** order * self.fractions**weight
-            self.local[index] = factors[:, None] * integration(rule, order, stretch, weight)
+        orders, weights = layout.order_from_anchor.take(memory.rows), layout.weights.take(self.sources)
+        for local, order, weight in zip(self.local, orders.tolist(), weights.tolist(), strict=True):
+            factors = memory.bias * (length * self.fractions) ** order
+            factors = factors * self.fractions**weight if weight else factors
+            np.multiply(factors[:, None], integration(rule, order, stretch, weight), out=local)
 
     def recall(self, t: Array, state: None, constants_with_one: Array) -> Array:
         table = self.memory.inherited
@@ -82,7 +83,7 @@ class _FirstShare(Share):
         weights = memory.layout.weights[memory.sources]
         for weight in (distinct := set(weights.tolist())):
             chosen = weights == weight if len(distinct) > 1 else slice(None)
-            polynomials = sources[..., chosen, :] * self.fractions**-weight
+            polynomials = sources[..., chosen, :] * self.fractions**-weight if weight else sources[..., chosen, :]
             modes[..., chosen, :] = kernel.gains(polynomials, self.length, self.stretch, weight)
         modes *= kernel.weights
         # The constant term joins the mode of rate zero, so that a row can decay far below it and keep its digits.

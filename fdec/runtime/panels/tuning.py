@@ -15,7 +15,7 @@ class Tolerances:
     """From the user's `tol` for the whole solution to the tolerance for one panel."""
 
     # A panel gets tol over this, since the errors of panels add up and the estimate triples them. At tol = 1e-12 the
-    # Brusselator's estimate is 7e-14. With 5 it is 3e-13, for no less work, and 500 takes a tenth more work.
+    # Brusselator's estimate is 4e-14. With 5 it is 1e-13, for an eighth less work, and 500 takes 7% more.
     margin: float = 50
     # From this tol on, rounding takes no part of it, and a second march can always mend a miss. The errors of panels
     # that far above rounding hardly add up: at tol = 1e-6 the Brusselator's estimate is twice the tolerance of one.
@@ -49,7 +49,7 @@ class Lengths:
     unsolved_cut: float = 0.3  # where Newton's method failed, and gave no measure of how far off the length is
     deepest_cut_at_singularity: float = 1e-20  # seven such cuts reach the shortest first panel
     reach: float = 1.05  # a panel this near to its segment's end goes all the way, and leaves no sliver
-    round_up: float = 0.3  # a length this part of a rung below one takes it; 0 costs 10 to 20% more, 0.7 up to 5%
+    round_up: float = 0.3  # a length this part of a rung below one takes it; 0 costs 10 to 25% more, 0.7 up to 8% less
 
     # Stretched panels after breaks, tuned on the records of benchmarks/samples.py.
     stretched_power: float = 5.0  # their error is that of the smooth part, and goes about like this power of the length
@@ -74,11 +74,11 @@ class Resolution:
     growth_safety: float = 0.9
 
     # The last coefficients of an entire function fall like length^21, and near a singularity more slowly.
-    error_power: float = 14  # 7 costs the Brusselator 4% more, and 21 the same
-    cut_safety: float = 0.85  # 0.6 costs it 7% more, and 1 costs 2%
+    error_power: float = 14  # 7 or 21 move the Brusselator's work by under 5%
+    cut_safety: float = 0.85  # so do 0.6 and 1
     deepest_cut: float = 0.25  # further from resolved than this, the power says nothing
     # A panel that needs only a part of its degrees grows by the inverse of that part to this power.
-    degree_power: float = 1.4  # 0.7 gives it an eighth more panels, and 2.5 costs 7% more in rejected ones
+    degree_power: float = 1.4  # 0.7 gives it an eighth more panels, and 2.5 saves 6%, but guesses more boldly
 
     # Ratios of the last coefficients to those in the middle, or just before. A smooth row has about 1e-7 and 0.02.
     kink_decay: float = 1e-3  # to the middle: above this, a rough problem's coefficients may fall in waves
@@ -108,7 +108,7 @@ class Resolution:
 class Newton:
     """A `step` is the largest change in a watched row, over its size. A `rate` is a step over the one before."""
 
-    patience: int = 12  # iterations, before a shorter panel is tried; 6 or 24 move the Brusselator's work by 4%
+    patience: int = 12  # iterations, before a shorter panel is tried; 6 or 24 move the Brusselator's work by 2%
     last_patience: int = 48  # where the panel is tiny already, or is replayed and so cannot be shortened
     first_patience: int = 96  # the first panel has no earlier values to start from
     # An explicit system is the easier the shorter its panel, so one that takes more large steps than this is cut at
@@ -122,8 +122,8 @@ class Newton:
     margin: float = 500
     resize_above: float = 0.2  # a step this large may have changed the rows' sizes, so they are taken again
     checking_step: float = 1e-4  # of each value: what is left after such a step is far smaller than the step
-    # The Jacobian is factored again if the old one would need more steps than this. From 3 to 6, the
-    # Brusselator's work stays within 2%, as factorisations are traded for evaluations.
+    # The Jacobian is factored again if the old one would need more steps than this. For the Brusselator,
+    # 2 takes a fifth more factorisations and 7% fewer evaluations, and 6 a fifth fewer and a quarter more.
     steps_worth_refreshing: int = 4
     slow_rate: float = 0.1  # from here on, the residuals are compared with their own rounding errors
     stalled_rate: float = 0.5  # from here on, the steps to come may add up to more than the last
@@ -133,11 +133,15 @@ class Newton:
 
 @dataclass(frozen=True)
 class Recurrence:
-    """When an earlier passage of a solution serves as a precedent. Distances are relative to each row's size."""
+    """When an earlier passage of a solution serves as a precedent. Distances are relative to each row's size.
+
+    With no precedents, the Brusselator takes half as many factorisations again.
+    """
 
     nearness: float = 0.3  # of the distance that the rows travelled in the next panel's worth of nodes,
     least_travel: float = 1e-3  # which must be this much: a solution at rest is near to all its past
-    load: float = 0.9  # of the ideal length; 0.8 costs the Brusselator an eighth more, and 1 brings rejections
+    # Of the ideal length. 0.8 costs the Brusselator an eighth more. 1 saves it 6%, but costs rejections at a loose tol.
+    load: float = 0.9
     least_load: float = 1.3  # no cycle fits in less
     roughly_known: float = 1e-3  # a rejected panel with smaller tails is the guess for a shorter one
     covered: float = 1.001  # up to this share of it: a polynomial of degree 23 is worthless just beyond its panel

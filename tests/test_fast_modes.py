@@ -83,3 +83,10 @@ def test_newtons_method_places_a_double_mode():
     )
     assert len(found)
     assert found == pytest.approx(mode, abs=1e-6)
+
+
+@pytest.mark.parametrize(("rate", "seed"), [(1e5, 1e-10), (1e9, 1e-8)])
+def test_a_faint_layer_at_the_start_is_resolved(rate, seed):
+    u = solved(f"u' = 1 - {rate} (u - 1 - t); u(0) = 1 + {seed}")
+    t = np.array([0.1, 1, 5]) / rate
+    assert abs(u(t) - 1 - t - seed * np.exp(-rate * t)).max() < 1e-13 > u.error

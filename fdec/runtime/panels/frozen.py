@@ -12,7 +12,20 @@ from fdec.runtime.panels.collocation import Collocation
 MOST_WORK = 60_000  # searches times squared densities
 MOST_EIGENVALUE_WORK = 300_000  # eigenvalue problems times their squared size, each of which is about a microsecond
 MOST_SEARCHED = 64  # densities. In a larger system, a search for ringing modes would take many seconds
+DISSIPATIVE_BELOW = np.pi / (np.pi / 2 + fast_modes.TILT)
 ALIKE = 0.02  # slopes that differ by less than this share have their modes in about the same places
+
+
+def is_dissipative(collocation: Collocation, lowest: list[complex]) -> bool:
+    """Whether it is one real equation of an order below 2 whose slopes, by their `lowest` values, are not negative.
+
+    Its terms then lie in one half-plane, and cannot cancel, for any s that rings or grows.
+    """
+    layout = collocation.layout
+    is_scalar = (
+        layout.densities == 1 and collocation.dtype is float and all(row.is_power_law for row in layout.integrals)
+    )
+    return is_scalar and min(each.real for each in lowest) >= 0 and max(layout.total_order.tolist()) < DISSIPATIVE_BELOW
 
 
 def may_have_fast_modes(collocation: Collocation, slopes: Array, rates: Array) -> Array:

@@ -14,6 +14,7 @@ from fdec.runtime.panels.frozen import (
     MOST_EIGENVALUE_WORK,
     coefficients,
     growth_at,
+    is_dissipative,
     may_have_fast_modes,
     polynomial_order,
 )
@@ -48,7 +49,7 @@ def fast_growth(collocation: Collocation, times: Array, values: Array, rates: Ar
 
     Values are by panel, row and node. The result is None where plainly no panel has such a mode.
     """
-    is_general = has_general_kernel(collocation)
+    system, is_general = collocation.system, has_general_kernel(collocation)
     if collocation.layout.has_delays:
         from fdec.runtime.panels.delays import growth  # few problems need it
 
@@ -68,6 +69,10 @@ def fast_growth(collocation: Collocation, times: Array, values: Array, rates: Ar
         from fdec.runtime.panels.volterra import modes  # few problems need it
 
         return modes.fast_growth(collocation, times, values, rates)
+    if system.linear:
+        entries = system.jacobian(times[0], values[0])
+        if not any(isinstance(entry, np.ndarray) for entry in entries):
+            return _for_constant_slopes(collocation, list(entries), rates, times.shape[1])
     result = None
     for part in _parts(collocation, times):
         if (found := _on_panels(collocation, times[part], values[part], rates[part])) is not None:
@@ -76,11 +81,25 @@ def fast_growth(collocation: Collocation, times: Array, values: Array, rates: Ar
     return result
 
 
+def _for_constant_slopes(collocation: Collocation, entries: list[complex], rates: Array, nodes: int) -> Array | None:
+    """`fast_growth`, where one sample serves for all."""
+    if is_dissipative(collocation, entries):
+        return None
+    slopes = np.array(entries, collocation.dtype)
+    if not may_have_fast_modes(collocation, slopes[:, None, None], rates.min(keepdims=True))[0]:
+        return None
+    growth = growth_at(collocation, np.tile(slopes, (len(rates), 1)), rates)
+    return None if np.isnan(growth).all() else growth[:, None].repeat(nodes, axis=1)
+
+
 def _on_panels(collocation: Collocation, times: Array, values: Array, rates: Array) -> Array | None:
     """`fast_growth`, for kernels that have transforms."""
     slopes = _slopes(collocation, times, values)
     tails = unresolved(slopes)
-    suspects = np.flatnonzero(may_have_fast_modes(collocation, slopes, rates))
+    if is_dissipative(collocation, slopes.reshape(len(slopes), -1).real.min(axis=1).tolist()):
+        suspects = np.zeros(0, int)
+    else:
+        suspects = np.flatnonzero(may_have_fast_modes(collocation, slopes, rates))
     growth = _from_samples(collocation, slopes[:, suspects], rates[suspects]) if len(suspects) else None
     near = None if tails is None else close_ups(times, values, slopes, tails)
     if growth is None and near is None:

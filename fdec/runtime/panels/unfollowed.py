@@ -1,4 +1,4 @@
-"""What it costs that panels have damped a fast mode which rings or grows.
+"""What it costs that panels have damped a fast mode which rings, grows, or is faintly there at the start.
 
 Such a mode has a *seed*: its size where it was lost. The panels' tolerance bounds the seed, except at the start.
 Initial values may excite a very fast mode far above the tolerance, and leave no trace at the nodes. The first panel's
@@ -21,6 +21,7 @@ MOST_EXPONENT = 100.0  # no digit is left long before
 # Panels in the interval, at the length that a ringing mode asks for. With more, it is left to the estimate: following
 # would take over a second or two. A general kernel costs the square of their number.
 MOST_FOLLOWING, MOST_FOLLOWING_KERNEL = 1000, 80
+SHORTEST_LAYER = 1e-12  # of the interval. A first panel that misses the start even so may do so for another reason
 CUT, RECOVERY = 0.4, 1.1  # of the length, when a mode is lost and when none is. Then one trial in ten is wasted
 
 
@@ -33,11 +34,13 @@ def unfollowed_errors(
     """
     lengths = grid.columns[4]
     growth = fast_growth(collocation, grid.times, values, SEEN_GROWTH / lengths)
+    misses, unknowns = missed_start(collocation, values[0]), list(collocation.system.unknowns)
     if growth is None:
-        return None
-    sizes = abs(values[:, list(collocation.system.unknowns)]).max(axis=2).T
+        if (misses <= PLAIN_MISS * tolerance * abs(values[0, unknowns, -1])).all():
+            return None
+        growth = np.full(grid.times.shape, np.nan)
+    sizes = abs(values[:, unknowns]).max(axis=2).T
     gains = growth * np.diff(grid.times.ravel(), prepend=0.0).clip(TINY).reshape(growth.shape)
-    misses = _missed_start(collocation, values[0])
     raised = with_growth(errors, gains, sizes, misses, tolerance)
     return raised if (raised > errors).any() else None
 
@@ -55,10 +58,11 @@ def with_growth(errors: Array, gains: Array, sizes: Array, misses: Array, tolera
     steps = np.nan_to_num(gains, nan=0.0, posinf=MOST_EXPONENT).cumsum()
     known, exponents = np.maximum(errors, tolerance), _excess_growth(steps, sizes)
     added = np.where(exponents > HARMLESS_GROWTH, known * np.exp(exponents.clip(max=MOST_EXPONENT)), 0.0)
-    if not np.isnan(gains[0]).all():
-        seeds = misses / (sizes.max(axis=1) + TINY)
-        since_start = steps.reshape(gains.shape).max(axis=1).clip(0, MOST_EXPONENT)
-        added = np.maximum(added, np.outer(seeds * (seeds > PLAIN_MISS * known[:, 0]), np.exp(since_start)))
+    seeds = misses / (sizes.max(axis=1) + TINY)
+    since_start = np.exp(steps.reshape(gains.shape).max(axis=1).clip(0, MOST_EXPONENT))
+    if np.isnan(gains[0]).all():
+        since_start[1:] = 0  # a mode that does not ring has died out within the first panel
+    added = np.maximum(added, np.outer(seeds * (seeds > PLAIN_MISS * known[:, 0]), since_start))
     added[:, np.isposinf(gains).any(axis=1).cumsum() > 0] = 1
     return np.maximum(errors, np.minimum(added, 1))
 
@@ -87,17 +91,19 @@ class Follower:
         """Whether the panel has to be cut, by the factor CUT."""
         is_too_long = self._loses_a_mode(panel, t, values)
         self.longest = CUT * panel.length if is_too_long else RECOVERY * max(self.longest, panel.length)
+        if panel.is_start:
+            self.longest = math.inf  # what held the first panel back may be a layer, which soon dies out
         return is_too_long
 
     def _loses_a_mode(self, panel: Panel, t: Array, values: Array) -> bool:
         collocation = self.collocation
         growth = fast_growth(collocation, t[None], values[None], np.array([SEEN_GROWTH / 2 / panel.length]))
-        if growth is None or np.isnan(growth).all():
-            return False
-        if np.isinf(growth).any():
+        if growth is not None and np.isinf(growth).any():
             return True
         allowed = PLAIN_MISS * self.tolerance * abs(values[list(collocation.system.unknowns)]).max(axis=1)
-        is_excited = panel.is_start and (_missed_start(collocation, values) > allowed).any()
+        is_excited = panel.is_start and bool((missed_start(collocation, values) > allowed).any())
+        if growth is None or np.isnan(growth).all():
+            return is_excited and panel.length > SHORTEST_LAYER * collocation.span
         if self.has_given_up or not (is_excited or (growth > HARMLESS_GROWTH / collocation.span).any()):
             return False
         most = MOST_FOLLOWING_KERNEL if has_general_kernel(collocation) else MOST_FOLLOWING
@@ -106,10 +112,10 @@ class Follower:
         return not self.has_given_up
 
 
-def _missed_start(collocation: Collocation, values: Array) -> Array:
+def missed_start(collocation: Collocation, values: Array) -> Array:
     """By unknown, how far the first panel's polynomial is from the initial value, where that is known."""
     layout, unknowns = collocation.layout, list(collocation.system.unknowns)
-    if layout.weights.any() or collocation.system.logarithmic:
+    if collocation.system.logarithmic or layout.has_delays or any(layout.weights.tolist()):
         return np.zeros(len(unknowns))
-    ends = values[unknowns] @ rule_of(values.shape[1], False).left_end
-    return abs(ends - layout.own.coefficients[0, unknowns, 0]) * (layout.total_order[unknowns] > 0)
+    ends = values.dot(rule_of(values.shape[1], False).left_end)
+    return (abs(ends - layout.own.coefficients[0, :, 0]) * (layout.total_order > 0)).take(unknowns)

@@ -21,7 +21,7 @@ from fdec.runtime.panels.piecewise import Grid
 from fdec.runtime.panels.rule import Rule, transfer
 from fdec.runtime.panels.solver import CHECKS, SHAKE, SHAKEN_FROM, Checked, relative_errors
 from fdec.runtime.panels.trajectory import TAIL, Trajectory
-from fdec.runtime.panels.unfollowed import unfollowed_errors
+from fdec.runtime.panels.unfollowed import PLAIN_MISS, unfollowed_errors
 from fdec.runtime.sweeps import screens
 from fdec.runtime.sweeps.family import Family, members_first, product, weights_of
 from fdec.runtime.sweeps.member import Member
@@ -123,11 +123,22 @@ def _is_sound(course: Course, grid: Grid) -> Array:
     return is_sound
 
 
+def _may_miss_start(course: Course) -> Array:
+    """By member, whether the first panel's polynomials lie far from the initial values."""
+    family, unknowns = course.family, list(course.family.system.unknowns)
+    if family.layout.weights.any():
+        return np.zeros(family.size, bool)
+    first, initial = course.values[0, unknowns], family.layout.own.combined(family.constants_with_one)[:, unknowns, 0]
+    misses = abs(course.rule.left_end @ first - initial.T) * (family.layout.total_order[unknowns, None] > 0)
+    return np.asarray((misses > PLAIN_MISS * family.run.panel_tolerance * abs(first).max(axis=1)).any(axis=0))
+
+
 def _with_unfollowed_modes(course: Course, grid: Grid, checked: dict[int, Checked]) -> Iterator[int]:
     """The members whose errors a single solve would raise, for a mode that is too fast for the panels."""
     family, is_doubtful = course.family, np.zeros(course.family.size, bool)
     for panel, t, values in zip(course.mesh, grid.times, course.values, strict=True):
         is_doubtful |= screens.may_hide_growth(family, panel.length, course.rule, t, values)
+    is_doubtful |= _may_miss_start(course)
     for index in checked.keys() & np.flatnonzero(is_doubtful).tolist():
         run, values = family.members[index].run, np.array(course.values[..., index])
         if unfollowed_errors(run.collocation, grid, values, checked[index].errors, run.panel_tolerance) is not None:

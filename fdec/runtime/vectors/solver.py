@@ -55,10 +55,12 @@ class Marched(NamedTuple):
     def with_unfollowed(self, errors: Array) -> Array:
         """The errors by unknown and panel, raised for the fast modes that the panels have damped."""
         controller, count = self.controller, len(self.trajectory.mesh)
-        if controller is None or np.isnan(gains := np.array(controller.gains[:count])).all():
+        if controller is None:
             return errors
         # In a large system, or one with constraints, initial values may be missed for other reasons.
-        is_plain = has_countable_modes(controller.newton)
+        gains, is_plain = np.array(controller.gains[:count]), has_countable_modes(controller.newton)
+        if np.isnan(gains).all() and not is_plain:
+            return errors
         misses = np.array([_missed_start(course) if is_plain else 0.0 for course in self.courses()])
         sizes = np.array(controller.sizes[:count]).T
         return with_growth(errors, gains[:, None], sizes, misses, controller.panel_tolerance)

@@ -115,6 +115,7 @@ def hidden_growth(collocation: Collocation, times: Array, values: Array, rates: 
     suspects = suspects[fastest[suspects] < FASTEST_RATE]
     stride = 1 + len(suspects) // max(8, min(300, MOST_WORK // layout.densities**2))
     grows, verdicts, verdict = np.zeros(len(t), bool), dict[bytes, bool](), False
+    resonances: dict[bytes, Array] = {}  # by the slopes
     for count, index in enumerate(suspects):
         if verdict and count and index // per_panel == suspects[count - 1] // per_panel:
             continue  # this panel is settled
@@ -124,7 +125,10 @@ def hidden_growth(collocation: Collocation, times: Array, values: Array, rates: 
             key = _rounded([*slopes[index].real, *slopes[index].imag, *sizes, rates[index]])
             if key not in verdicts:
                 frozen = _Frozen(entries, slopes[index], kernels)
-                ringing = _ringing(frozen, fastest[index]) if can_tell else np.zeros(0)
+                if can_tell and (exact := slopes[index].tobytes()) not in resonances:
+                    resonances[exact] = _ringing(frozen, fastest[suspects].min())
+                ringing = resonances[exact] if can_tell else np.zeros(0)
+                ringing = ringing[ringing > fastest[index]]
                 if len(ringing):
                     frozen = frozen._replace(
                         kernels={row: each.impulses(t[index]) for row, each in entries.delays.items()}

@@ -25,6 +25,7 @@ from fdec.runtime.panels.volterra.nonlinear import Integrand
 
 SAMPLED_NODES = [NODES // 2, NODES - 1]
 MOST_TESTS = 40  # of some milliseconds each. Suspects between two tests take the verdict of the later
+RINGING_EVERY = 4  # tests, which is two panels. While no mode rings, it is sought no more often
 REACHES = np.arange(0.0, 31.0, 2.0)  # e-folds above the rate, at which the feedback is bounded
 FIRST_KIND_REACH = 10.0  # where nothing bounds it, modes are sought this many e-folds above the rate
 PER_E_FOLD = 12  # lags, which leaves the broken line through a power right to a thousandth
@@ -55,16 +56,18 @@ def fast_growth(collocation: Collocation, times: Array, values: Array, rates: Ar
     if not suspects:
         return None
     growth, is_steep, modes = np.full(times.shape, np.nan), False, np.zeros(0, complex)
+    stride = 1 + len(suspects) // MOST_TESTS
     for count, (panel, frozen) in enumerate(suspects[::-1]):
         rate = rates[panel]
-        if count % (1 + len(suspects) // MOST_TESTS) == 0:
+        if count % stride == 0:
             feedback = frozen(REACHES[-1]).feedback(np.log(rate) + REACHES)
             bounded = min(REACHES[feedback < 1], default=REACHES[-1]) if np.isfinite(feedback[0]) else FIRST_KIND_REACH
             # On the tilted line, the real part of s is only TILT times its size.
             reach = bounded - np.log(TILT) - 2 if np.isfinite(feedback[0]) else bounded
             system = frozen(reach + 2)
             is_steep = grows_steeply(system.matrices, rate, reach, len(collocation.columns))
-            modes = modes[:0] if is_steep else searched_modes(system.faded, rate, bounded, collocation.dtype is float)
+            is_due = not is_steep and (len(modes) or count < 2 or count % (RINGING_EVERY * stride) == 0)
+            modes = searched_modes(system.faded, rate, bounded, collocation.dtype is float) if is_due else modes[:0]
             modes = modes[abs(modes) * system.t > SEEN_GROWTH]  # for a slower one, the fade was too brief
         growth[panel] = np.fmax(growth[panel], np.inf if is_steep else growth_among(modes, rate))
     return growth

@@ -57,7 +57,7 @@ def read(tree: Program, params: Mapping[str, Any] | None = None, guess: Guess = 
     sought = eigenvalue.enter_eigenvalue(scope, outline)
     definitions = Definitions(scope, roles.definitions, params)
     ends = domain.read_interval(scope, outline.interval) if outline.interval else None
-    scope.start = ends[scope.side == "right"] if ends else None
+    scope.ends, scope.start = ends, ends[scope.side == "right"] if ends else None
     if not unknowns:
         raise _no_equation(scope, roles)
     ranges = [limit for bound in outline.bounds if (limit := domain.check_bound(scope, bound, ends))]

@@ -56,6 +56,7 @@ class Scope:
     closing_factors: frozenset[int]  # where the last factor of each claim stands
     sample_unknown: str | None  # an unknown to show in advice, if the equations leave room for one more
     start: sp.Expr | None = None  # the end of the given interval that operators start from
+    ends: tuple[sp.Expr, sp.Expr] | None = None  # those of the given interval
     meanings: dict[str, Quantity | UserFunction] = field(default_factory=dict)
     terminals: list[Terminal] = field(default_factory=list)
     has_history: bool = False

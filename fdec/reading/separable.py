@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from fdec.model.functions import absolute, gamma, log
+from fdec.model.functions import absolute, gamma
 from fdec.model.nodes import At
 from fdec.model.operators import Fading, Integral
 from fdec.model.operators.ringing import Cosine, Sine
 from fdec.reading.algebra import VARYING
+from fdec.reading.exponentials import Exponentials
 from fdec.reading.operators import check_order
 from fdec.reading.reader import Reader
 from fdec.reading.roots import OddRoot
@@ -66,6 +67,7 @@ class Separator:
     def __init__(self, reader: Reader, dummy: sp.Symbol, end: sp.Expr, distance: sp.Expr, at: int) -> None:
         self._reader, self._algebra = reader, reader.algebra
         self._dummy, self._end, self._distance, self._at = dummy, end, distance, at
+        self._exponentials = Exponentials(reader.algebra, end, dummy, distance, at)
         self._keeps_waves = False
 
     def terms(self, integrand: sp.Expr, reflected: sp.Expr) -> list[_Term] | None:
@@ -83,7 +85,7 @@ class Separator:
                 return None
         # The terms of sin(t - s)/(t - s) diverge, though their sum does not.
         orders = (check_order(self._reader, term.exponent + 1, self._at) for term in terms)
-        if len(terms) > 1 and min(orders) <= 0:
+        if (len(terms) > 1 and min(orders) <= 0) or self._overflow(terms):
             return None
         if len(terms) > 1 and self._algebra.dependencies(self._end):
             if self._cancel_at_end(terms):
@@ -146,25 +148,13 @@ class Separator:
         return algebra.add(parts, at)
 
     def _without_exponential(self, outer: sp.Expr, inner: sp.Expr, end: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        """(f, k, g) with outer(t) inner(s) = f(t) exp(-k distance) g(s). If no k clears both, it is zero."""
-        if self._algebra.dependencies(end):
-            (falling, f), (rising, g) = self._exponential_in(outer, end), self._exponential_in(inner, self._dummy)
-            if rising != 0 and sp.expand_mul(falling + rising) == 0:
-                return f, -rising * self._distance.coeff(self._dummy), g
-        return outer, ZERO, inner
+        """(f, k, g) with outer(t) inner(s) = f(t) exp(-k distance) g(s). Between fixed limits, k is zero."""
+        return self._exponentials.taken_out(outer, inner) if self._algebra.dependencies(end) else (outer, ZERO, inner)
 
-    def _exponential_in(self, product: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
-        """(k, rest), where the product is exp(k variable) times the rest."""
-        rate, rest = ZERO, []
-        for factor in sp.Mul.make_args(product):
-            base, exponent = factor.as_base_exp()
-            slope = sp.expand_mul(exponent).coeff(variable)
-            if slope == 0 or any(self._algebra.dependencies(each, self._at) for each in (base, slope)):
-                rest.append(factor)
-            else:
-                rate += slope if base is sp.E else slope * log(base)
-                rest.append(self._algebra.power(base, sp.expand_mul(exponent - slope * variable), self._at))
-        return rate, sp.Mul(*rest)
+    def _overflow(self, terms: list[_Term]) -> bool:
+        """Whether a term's factors leave the range of floating point at an end of the interval, though it does not."""
+        ends = self._reader.scope.root.ends if self._algebra.dependencies(self._end) else None
+        return any(self._exponentials.overflow(term.outer, term.inner, end) for end in ends or () for term in terms)
 
     def with_known_signs(self, integrand: sp.Expr) -> sp.Expr:
         """The integrand with |t - s| as the distance and cbrt(t - s) as a power, since that is never negative."""

@@ -48,8 +48,9 @@ def test_a_trigger_that_turns_faster_than_the_nodes_lie():
     assert_ends_at(text, 5 * 2 * HALF)
 
 
-def test_a_peak_at_the_very_start():
-    assert_ends_at("u' = 1 + exp(-1e9 v); v' = 1; u(0) = 0; v(0) = 0; t in [0, 1]", 1 + 1e-9, within=1e-12)
+@pytest.mark.parametrize("rate", [1e7, 1e9, 1e11])
+def test_a_peak_at_the_very_start(rate):
+    assert_ends_at(f"u' = 1 + exp(-{rate} v); v' = 1; u(0) = 0; v(0) = 0; t in [0, 1]", 1 + 1 / rate, within=1e-12)
 
 
 def test_a_trigger_that_is_only_rounding_noise_costs_no_panels():

@@ -15,7 +15,7 @@ FOLDER = Path(__file__).parents[1] / "problems"
 NAMES = sorted(path.stem for path in FOLDER.glob("*.fde"))
 NONLINEAR = {"mackey-glass", "brusselator", "lorenz", "nonlinear-bvp", "sir"}
 WITH_ARRAYS = {"state-space", "subdiffusion"}
-PANELS_ONLY = NONLINEAR | WITH_ARRAYS | {"abel-inversion", "doses", "plate", "relaxation-long", "tempered"}
+PANELS_ONLY = NONLINEAR | WITH_ARRAYS | {"abel-inversion", "doses", "plate", "relaxation-long"}
 
 SERIES = "power series in 600 or more bits"
 COLLOCATION = "graded collocation on two meshes, agreeing to 5e-12"
@@ -167,8 +167,6 @@ def test_the_banded_method_owns_up_to_the_other_files(name):
         kind, reason = fdec.UnsupportedError, "Only the panel method"
     elif name == "abel-inversion":
         kind, reason = fdec.UnsupportedError, "general kernel"
-    elif name == "tempered":
-        kind, reason = fdec.UnsupportedError, "tempered"
     elif name == "relaxation-long":
         kind, reason = fdec.AccuracyWarning, "cancel"
     else:

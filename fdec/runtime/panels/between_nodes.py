@@ -92,6 +92,8 @@ def missed_event(collocation: Collocation, panel: Panel, frame: Frame, t: Array,
     if not (len(found) or has_unseen_end):
         return None
     probes = fixed.with_ends if has_unseen_end else fixed.anywhere
+    if is_plain_start := panel.is_start and not (between.is_weighted or collocation.system.logarithmic):
+        probes = fixed.with_start
     found_near_start = between.before_change_of_sign(fixed.towards_start) if panel.offset == 0 else found[:0]
     if len(found) or len(found_near_start):
         around = np.minimum(np.maximum(found[:, None] + AROUND, fixed.samples.places[0]), 1)
@@ -99,7 +101,7 @@ def missed_event(collocation: Collocation, panel: Panel, frame: Frame, t: Array,
         probes = _Places(
             np.concatenate([probes.places, added]), np.concatenate([probes.basis, rule.interpolation(added)])
         )
-    return between.first_failure(probes)
+    return between.first_failure(probes, is_plain_start)
 
 
 class _Places(NamedTuple):
@@ -110,12 +112,16 @@ class _Places(NamedTuple):
 
 
 class _FixedPlaces(NamedTuple):
-    """Those that are the same on every panel. `with_ends` has `anywhere`, and then the probes around both ends."""
+    """Those that are the same on every panel.
+
+    `with_ends` has `anywhere`, and then the probes around both ends. `with_start` has `towards_start` between the two.
+    """
 
     samples: _Places
     towards_start: _Places
     anywhere: _Places
     with_ends: _Places
+    with_start: _Places
 
 
 @lru_cache(maxsize=8)
@@ -123,7 +129,8 @@ def _fixed_places(rule: Rule) -> _FixedPlaces:
     nearest = rule.nodes[0] / 100
     samples = with_headings(np.concatenate([[nearest], rule.nodes[rule.nodes < 1], [1.0]]))
     ends = np.unique(np.clip([AROUND, 1 + AROUND], nearest, 1))
-    lists = samples, nearest * _TOWARDS_END, ANYWHERE, np.concatenate([ANYWHERE, ends])
+    start = nearest * _TOWARDS_END
+    lists = samples, start, ANYWHERE, np.concatenate([ANYWHERE, ends]), np.concatenate([ANYWHERE, start, ends])
     return _FixedPlaces(*(_Places(places, rule.interpolation(places)) for places in lists))
 
 
@@ -155,6 +162,11 @@ class _Between:
         after, before = (self.collocation.stacked(self.triggers(t, rows), len(t)) for rows in (moved, values))
         return np.fmax.reduce(abs(after - before), axis=1)
 
+    def are_plain(self, levels: Array) -> Array:
+        """Whether these values of the triggers are clear of the errors of their polynomials."""
+        unresolved = abs(self.levels(self.rule.nodes) @ self.rule.to_chebyshev[:, -TAIL:]).max(axis=1)
+        return abs(levels) > (UNUSUAL * unresolved + self.noise())[:, None]
+
     def before_change_of_sign(self, towards_start: _Places) -> Array:
         """The first of these places, if any, at which a trigger plainly has another sign than where they set out.
 
@@ -164,12 +176,15 @@ class _Between:
         near_end = self.levels(*towards_start)
         is_other = near_end * near_end[:, :1] < 0
         if is_other.any():
-            unresolved = abs(self.levels(self.rule.nodes) @ self.rule.to_chebyshev[:, -TAIL:]).max(axis=1)
-            is_other &= abs(near_end) > (UNUSUAL * unresolved + self.noise())[:, None]
+            is_other &= self.are_plain(near_end)
         return towards_start.places[is_other.any(axis=0)][:1]
 
-    def first_failure(self, probes: _Places) -> float | None:
-        """The least distance at which a residual is far above those at ANYWHERE, with which the probes begin."""
+    def first_failure(self, probes: _Places, has_start: bool) -> float | None:
+        """The least distance at which a residual is far above those at ANYWHERE, with which the probes begin.
+
+        If it `has_start`, those towards the start come next. Polynomials are at their worst there, so a residual counts
+        only by its integral up to its place, and only where the triggers are plain.
+        """
         collocation, frame, count = self.collocation, self.frame, len(ANYWHERE)
         sizes = abs(collocation.residuals(*self.at(*probes)))
         # On the first panel, residuals grow towards the start as the most singular row does.
@@ -178,11 +193,16 @@ class _Between:
             sizes *= probes.places**-power
         for functional in collocation.system.functionals:
             sizes[functional.equation] = 0  # known at the nodes alone
+        near_start = slice(count, count + len(_TOWARDS_END))
+        if has_start:
+            sizes[:, near_start] *= probes.places[near_start] ** (frame.stretch * frame.layout.orders.min(initial=1))
         excess = sizes[:, count:] - UNUSUAL * np.sort(sizes[:, :count])[:, count // 2, None]
         if not (excess > 0).any():
             return None
         terms = collocation.linearised(abs(collocation.slopes(self.t, self.values)), abs(self.values))
         failed = (excess > ROUNDING * (terms * self.rule.nodes**-power).max(axis=1, keepdims=True)).any(axis=0)
+        if has_start and failed[: len(_TOWARDS_END)].any():
+            failed[: len(_TOWARDS_END)] &= self.are_plain(self.levels(probes.places[near_start])).any(axis=0)
         return float(self.panel.length * probes.places[count:][failed].min() ** frame.stretch) if failed.any() else None
 
 

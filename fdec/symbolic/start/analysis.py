@@ -165,9 +165,13 @@ class _Analysis:
             extra += 1
 
     def _holds_for_any_constants(self, found: FirstTerms) -> bool:
-        """Whether no values of the constants can show more. In a nonlinear equation, some may make a term singular."""
-        unknowns = found.series.keys()
-        return found.is_unforced and all(is_linear(each.equation.expression, unknowns) for each in self.principals)
+        """Whether no values of the constants can show more.
+
+        In a nonlinear equation some may make a term singular. A nonlinear condition may only have looked linear to
+        `_settle`, as one with a conjugate or a step does, so it has to be tried with the values.
+        """
+        relations = [*(each.equation for each in self.principals), *self.conditions]
+        return found.is_unforced and all(is_linear(each.expression, found.series.keys()) for each in relations)
 
     def _impose(self, condition: Relation, series: Mapping[sp.Symbol, Series]) -> sp.Expr | None:
         """Uses what the condition says of the start. Returns what is left of it for the solver, if anything."""

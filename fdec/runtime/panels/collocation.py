@@ -53,20 +53,8 @@ class Collocation:
         equations, self.columns, self.on_densities = pattern.equations, pattern.rows, pattern.on_densities
 
         self._trace = Trace()
-        self._anywhere = anywhere = (np.full(1, 0.37 * span), np.full((layout.rows, 1), 0.73))
-        sample = list(system.residuals(*anywhere) if system.linear else self._trace.run(system.residuals, *anywhere))
-        if system.conditions:
-            sample += system.conditions.residuals(np.full(layout.constants + len(system.conditions.points), 0.73))
-        sample += [guess(np.full(1, 0.37 * span)) for guess in system.guess.values()]
-        if not all(np.isfinite(item).all() for item in [*sample * system.linear, layout.own.coefficients]):
-            raise IllPosedError(
-                "A coefficient or a condition is not a finite number.",
-                "Check the parameters for a division by zero, an overflow, or a root of a negative number.",
-            )
-        is_complex = layout.kernel_dtype is complex or any(
-            np.iscomplexobj(item) for item in [*sample, layout.own.coefficients]
-        )
-        is_complex = is_complex or any(functional.is_complex for functional in system.functionals)
+        self._anywhere = (np.full(1, 0.37 * span), np.full((layout.rows, 1), 0.73))
+        is_complex = self._sampled_is_complex()
         self.dtype = complex if is_complex else float
         self._factor, self._substitute = (
             (lapack.zgetrf, lapack.zgetrs) if is_complex else (lapack.dgetrf, lapack.dgetrs)
@@ -77,6 +65,23 @@ class Collocation:
         self.is_smooth = not (
             system.rough or system.triggers or system.radicands or system.functionals or self._differences
         )
+
+    def _sampled_is_complex(self) -> bool:
+        """Evaluates all the system's functions once, under the trace. Refuses constants that are not finite."""
+        system, layout, (t, rows) = self.system, self.layout, self._anywhere
+        sample = list(system.residuals(t, rows) if system.linear else self._trace.run(system.residuals, t, rows))
+        if system.conditions:
+            sample += system.conditions.residuals(np.full(layout.constants + len(system.conditions.points), 0.73))
+        sample += [guess(t) for guess in system.guess.values()]
+        constants = [*sample, layout.own.coefficients] if system.linear else [layout.own.coefficients]
+        if not all(np.isfinite(item).all() for item in constants):
+            raise IllPosedError(
+                "A coefficient or a condition is not a finite number.",
+                "Check the parameters for a division by zero, an overflow, or a root of a negative number.",
+            )
+        if layout.kernel_dtype is complex or any(functional.is_complex for functional in system.functionals):
+            return True
+        return any(np.iscomplexobj(item) for item in [*sample, layout.own.coefficients])
 
     @cached_property
     def is_explicit(self) -> bool:

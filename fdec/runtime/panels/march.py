@@ -155,14 +155,10 @@ class March:
 
     def _place(self, panel: Panel) -> tuple[Trial, float]:
         """Shortens the panel until it is solved and resolved. Returns it with the advice for the next."""
-        shortest = max(panel.shortest(self.span), self.shortest_start if panel.is_start else 0.0)
-        if self.shortest_start and panel.touches_singularity:
-            shortest = max(shortest, min(panel.room, panel.longest(unseen=self.unseen)))
-        last: tuple[float, float] | None = None
-        rejections = 0
+        shortest, rejections = self._shortest(panel), 0
+        last: tuple[float, float] | None = None  # the length and the excess of the try before
         while True:
             panel, trial, decision = self._best_try(panel, rejections)
-            rejections += 1
             if trial and decision.excess <= 1:
                 self.forced = max(self.forced - 1, 0)
                 if panel.stretch != 1:
@@ -172,18 +168,35 @@ class March:
                 self.negligible = _negligible_length(trial) if panel.offset == 0 else self.negligible
                 shortest = max(shortest, self.negligible) if panel.offset < 8 * self.negligible else shortest
             if panel.length <= (shortest * self._widening() if trial else shortest):
-                self.forced += LENGTHS.forced_cost
-                if not trial or self.forced > LENGTHS.most_forced:
-                    raise Stalled("singular" if trial else "newton", self._trajectory())
-                return trial, LENGTHS.forced_widening if self.collocation.system.rough else 1.0
-            factor = decision.factor
-            if panel.stretch != 1 and rejections <= LENGTHS.gentle_cuts and math.isfinite(decision.excess):
-                factor = stretched_factor(decision.excess)
-            elif panel.offset == 0:
-                stretch = start_stretch(self.integrator.layout.stretch, panel.length) if panel.is_start else 1.0
-                factor = towards_singularity(panel.length, decision, last, stretch)
-            last = (panel.length, decision.excess)
-            panel = self._fitted(panel, max(min(factor, LENGTHS.least_cut) * panel.length, shortest / 2))
+                return self._kept_unresolved(trial)
+            rejections += 1
+            cut, last = self._cut_after(panel, decision, last, rejections), (panel.length, decision.excess)
+            panel = self._fitted(panel, max(min(cut, LENGTHS.least_cut) * panel.length, shortest / 2))
+
+    def _shortest(self, panel: Panel) -> float:
+        """The length at which the panel is kept, whether it is resolved or not."""
+        shortest = max(panel.shortest(self.span), self.shortest_start if panel.is_start else 0.0)
+        if self.shortest_start and panel.touches_singularity:
+            return max(shortest, min(panel.room, panel.longest(unseen=self.unseen)))
+        return shortest
+
+    def _kept_unresolved(self, trial: Trial | None) -> tuple[Trial, float]:
+        """A trial that can be no shorter, with the advice for the next. Raises Stalled after too many such."""
+        self.forced += LENGTHS.forced_cost
+        if not trial or self.forced > LENGTHS.most_forced:
+            raise Stalled("singular" if trial else "newton", self._trajectory())
+        return trial, LENGTHS.forced_widening if self.collocation.system.rough else 1.0
+
+    def _cut_after(
+        self, panel: Panel, decision: StepDecision, last: tuple[float, float] | None, rejections: int
+    ) -> float:
+        """The factor for the length of a panel that has now been rejected so many times."""
+        if panel.stretch != 1 and rejections <= LENGTHS.gentle_cuts and math.isfinite(decision.excess):
+            return stretched_factor(decision.excess)
+        if panel.offset:
+            return decision.factor
+        stretch = start_stretch(self.integrator.layout.stretch, panel.length) if panel.is_start else 1.0
+        return towards_singularity(panel.length, decision, last, stretch)
 
     def _place_weighted(self, panel: Panel) -> tuple[Trial, float] | None:
         """As `_place`, just after a jump that makes the densities infinite. None where panels are to be graded."""

@@ -74,13 +74,13 @@ def _iterated(
         residuals = collocation.residuals(t, values)
         if past and (coupling := collocation.coupling(past, values, past.present if is_stale else None)):
             residuals -= coupling.value
-        if iteration > 1 and rate > NEWTON.slow_rate:
-            is_stalled = is_fresh and rate > NEWTON.stalled_rate and step < NEWTON.noise_step
-            if is_stalled or collocation.is_rounding(residuals, slopes, t, values, coupling):
-                return Solved(values, slopes, solve, coupling)  # the caller sees the noise in the coefficients
+        is_slow = iteration > 1 and rate > NEWTON.slow_rate
+        if is_slow and (
+            _is_stalled(step, rate, is_fresh) or collocation.is_rounding(residuals, slopes, t, values, coupling)
+        ):
+            return Solved(values, slopes, solve, coupling)  # the caller sees the noise in the coefficients
         setbacks += rate > 1
-        is_far = iteration >= NEWTON.large_steps and step > NEWTON.large_step and goal.patience <= NEWTON.patience
-        if setbacks > goal.patience // NEWTON.iterations_per_setback or (is_far and collocation.is_explicit):
+        if _is_hopeless(collocation, goal.patience, iteration, step, setbacks):
             return None
         if (is_fresh := is_stale) and (coupling or not collocation.keeps_slopes(t, values, slopes)):
             slopes, _, solve = collocation.linearisation(frame, t, values, coupling)
@@ -92,6 +92,19 @@ def _iterated(
 def _has_converged(step: float, rate: float, accuracy: float) -> bool:
     """Whether this step was a rounding error, or all that are to come would add up to less than the accuracy."""
     return step <= 2 * EPS or (rate < NEWTON.stalled_rate and step * rate <= accuracy)
+
+
+def _is_stalled(step: float, rate: float, is_fresh: bool) -> bool:
+    """Whether even a fresh Jacobian gains nothing on a step so small that it can only be noise."""
+    return is_fresh and rate > NEWTON.stalled_rate and step < NEWTON.noise_step
+
+
+def _is_hopeless(collocation: Collocation, patience: int, iteration: int, step: float, setbacks: int) -> bool:
+    """Whether a shorter panel is the better way. `setbacks` counts the steps that were larger than the one before."""
+    if setbacks > patience // NEWTON.iterations_per_setback:
+        return True
+    is_far = iteration >= NEWTON.large_steps and step > NEWTON.large_step
+    return is_far and patience <= NEWTON.patience and collocation.is_explicit
 
 
 def _is_stale(step: float, rate: float, accuracy: float) -> bool:

@@ -88,6 +88,8 @@ class RecurrentMarch(March):
 
     def _guess(self, panel: Panel, frame: Frame) -> Array | None:
         """Its part of the latest trial that covers the panel, or else what followed the precedent."""
+        if not self.collocation.is_smooth and panel.length < RECURRENCE.shortest_rough * self.span:
+            return None  # it closes in on a switch, which the rounding errors of a guess would flip back and forth
         while self.too_long:
             longer = self.too_long[-1]
             shares = (frame.steps + (panel.offset - longer.panel.offset)) / longer.panel.length

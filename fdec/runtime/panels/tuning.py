@@ -145,6 +145,7 @@ class Recurrence:
     least_load: float = 1.3  # no cycle fits in less
     roughly_known: float = 1e-3  # a rejected panel with smaller tails is the guess for a shorter one
     covered: float = 1.001  # up to this share of it: a polynomial of degree 23 is worthless just beyond its panel
+    shortest_rough: float = 1e-3  # of the interval: where there are switches, a shorter panel gets no such guess
     # The first try makes a row's slope times length^order this large. Resolved first panels have 2 to 16, and any
     # choice from 4 to 16 saves the same: a twentieth of the work on eight nonlinear problems at tol = 1e-6.
     first_feedback: float = 6

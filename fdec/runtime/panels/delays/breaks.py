@@ -139,27 +139,30 @@ def segments_with_delays(collocation: Collocation, scan: DataScan) -> list[Segme
     end = domain.length - SAME_TIME * (domain.length + abs(domain.start))
     # The lags at which a general kernel jumps, bends or has a pulse, and their sums.
     nowhere = np.empty(0)
-    kernel_lags = [float(lag) for echoes in collocation.system.echoes for lag in echoes(nowhere, centres=nowhere)]
+    kernel_lags = [float(lag) for find in collocation.system.echoes for lag in find(nowhere, centres=nowhere)]
 
     def is_tracked(cause: Break, t: np.longdouble, smoothness: float) -> bool:
         return bool(0 < t < end) and matters(smoothness, len(breaks.between(float(cause.t), float(t))))
 
-    while fresh:
-        returned = []
+    def through_delays(causes: list[Break]) -> Iterator[Break]:
         for index, link in enumerate(links):
-            carried = [each for each in fresh if each.in_sources[index] + link.order < SMOOTH_ENOUGH]
+            carried = [each for each in causes if each.in_sources[index] + link.order < SMOOTH_ENOUGH]
             for cause, t in (pair for argument in arguments[index] if carried for pair in argument.returns(carried)):
                 least = cause.in_sources[index] + link.order
                 if is_tracked(cause, t, least):
-                    returned.append(Break(t, least + smoothing.between[index], least))
-        fresh = [each for each in map(breaks.add, returned) if each]
-        for cause, lag in product(dict.fromkeys(fresh), kernel_lags):
+                    yield Break(t, least + smoothing.between[index], least)
+
+    def through_kernels(causes: list[Break]) -> Iterator[Break]:
+        for cause, lag in product(dict.fromkeys(causes), kernel_lags):
             least = cause.least + 1  # the kernel's integral smooths it by an order, at the least
-            if is_tracked(cause, cause.t + lag, least) and (
-                echo := breaks.add(Break(cause.t + lag, least + smoothing.from_data, least))
-            ):
-                fresh.append(echo)
-        fresh = list(dict.fromkeys(fresh))
+            if is_tracked(cause, cause.t + lag, least):
+                yield Break(cause.t + lag, least + smoothing.from_data, least)
+
+    while fresh:
+        # All that the delays bring back are judged before any is added. An echo is added as soon as it is found.
+        fresh = list(filter(None, map(breaks.add, list(through_delays(fresh)))))
+        echoes = list(filter(None, map(breaks.add, through_kernels(fresh))))
+        fresh = list(dict.fromkeys(fresh + echoes))
         if len(breaks.all) > most:
             raise UnsupportedError(
                 f"The delays make more than {MOST_BREAKS:,} break points, which is the limit. A neutral delay "

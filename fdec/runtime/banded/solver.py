@@ -51,7 +51,7 @@ def solve(
     The data's approximations are checked at the distances `probes`. If `quick_try`, the caller has another method,
     and a problem that would be slow here is refused at once. `thrifty` is another name for that argument.
     """
-    if abs(system.rate) * domain.length > MOST_EXPONENT:
+    if not abs(system.rate) * domain.length <= MOST_EXPONENT:
         raise UnsupportedError(
             "The tempering is too fast for the banded method on this interval.", 'Use method="panels".'
         )

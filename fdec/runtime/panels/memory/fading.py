@@ -10,6 +10,7 @@ from typing import cast
 
 import numpy as np
 
+from fdec.errors import IllPosedError
 from fdec.runtime.numbers import Array
 from fdec.runtime.panels.memory.interface import Discretisation, Memory, Row, Share
 from fdec.runtime.panels.memory.ladder import Kernel
@@ -23,11 +24,23 @@ LARGEST_EXPONENT = 4.0
 SEEN_DECAY = 1000.0
 
 
+def check_rate(rate: complex) -> None:
+    """Refuses a rate or a frequency that the parameters have made infinite, as a relaxation time of zero does."""
+    if not np.isfinite(rate).all():
+        raise IllPosedError(
+            "The rate or the frequency of a kernel is not a finite number.",
+            "Check the parameters for a division by zero, an overflow, or a logarithm that has no real value.",
+        )
+
+
 @dataclass(frozen=True)
 class Fading(Row):
     """The row exp(-rate t) (sum(coefficient * t^power) + I^order[exp(rate t) row `source`])."""
 
     rate: complex = field(default=0.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_rate(self.rate)
 
     @property
     def memory(self) -> type[Memory]:

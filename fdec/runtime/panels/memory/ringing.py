@@ -9,7 +9,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from fdec.runtime.numbers import Array
-from fdec.runtime.panels.memory.fading import Fading, FadingMemory
+from fdec.runtime.panels.memory.fading import Fading, FadingMemory, check_rate
 from fdec.runtime.panels.memory.interface import Discretisation, Memory, Row, Share
 from fdec.runtime.panels.mesh import Panel
 
@@ -20,6 +20,10 @@ class _Ringing(Row):
     frequency: complex = field(kw_only=True)
 
     factors: ClassVar[tuple[complex, complex]]  # of exp(i w z) and exp(-i w z)
+
+    def __post_init__(self) -> None:
+        check_rate(self.rate)
+        check_rate(self.frequency)
 
     @property
     def parts(self) -> list[Fading]:

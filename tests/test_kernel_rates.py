@@ -28,6 +28,7 @@ def as_differential_system(decay, weight, end):
         ("exp(-30 (t - s) - s) cos(3 (t - s))", lambda t: 30 + 3j, lambda t: np.exp(-t), 30),
         ("exp(-30 (t - s) + s sin(s)/30)", lambda t: 30, lambda t: np.exp(t * np.sin(t) / 30), 30),
         ("exp(s^2 - t^2)", lambda t: 2 * t, lambda t: 1, 30),
+        ("exp(s^2)/exp(t^2)", lambda t: 2 * t, lambda t: 1, 30),
     ],
 )
 def test_a_bounded_kernel_does_not_overflow(kernel, decay, weight, end):
@@ -62,3 +63,10 @@ def test_a_sign_that_alternates_stays_real():
     u = fdec.solve("u = int(exp(s - t) (-1)^floor(s), s, 0, t); t in [0, 1.5]")
     assert u(1.5) == pytest.approx(2 * np.exp(-0.5) - np.exp(-1.5) - 1, abs=1e-12)
     assert np.isrealobj(u(1.5))
+
+
+@pytest.mark.parametrize("kernel", ["exp((s - t)/tau)", "exp(s - t) cos((t - s)/tau)", "tau^(t - s)"])
+def test_a_rate_that_a_parameter_makes_infinite_is_refused(kernel):
+    problem = fdec.compile("tau = 2; " + FORCED.format(kernel, 1))
+    with pytest.raises(fdec.IllPosedError, match="not a finite number"):
+        problem.solve(params={"tau": 0})

@@ -21,6 +21,16 @@ class _Exponential(NamedTuple):
     rest: sp.Expr
 
 
+def joined(expression: sp.Expr) -> sp.Expr:
+    """The expression with the exponentials of each product as one, so that their exponents can cancel."""
+
+    def in_one(product: sp.Expr) -> sp.Expr:
+        exponentials, others = sp.sift(product.args, lambda factor: isinstance(factor, sp.exp), binary=True)
+        return sp.Mul(*others, sp.exp(sp.Add(*(factor.args[0] for factor in exponentials))))
+
+    return expression.replace(lambda node: node.is_Mul, in_one)
+
+
 class Exponentials:
     """Looks at products outer(t) inner(s), in which t is `end`, s is `dummy`, and `distance` is |t - s|."""
 

@@ -59,7 +59,7 @@ def _running(reader: Reader, written: _Written, is_right: bool) -> sp.Expr:
     separator, terms = _separated(reader, written, is_right)
     reader.scope.terminals.append(written.terminal(is_right))
     if terms is None or is_far_side(reader.scope, "right" if is_right else "left"):
-        return _general(reader, written._replace(integrand=separator.with_known_signs(written.integrand)))
+        return _general(reader, written._replace(integrand=separator.whole(written.integrand)))
     return separator.integrate(terms, written.lower if is_right else written.upper)
 
 

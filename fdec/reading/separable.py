@@ -14,7 +14,7 @@ from fdec.model.nodes import At
 from fdec.model.operators import Fading, Integral
 from fdec.model.operators.ringing import Cosine, Sine
 from fdec.reading.algebra import VARYING
-from fdec.reading.exponentials import Exponentials
+from fdec.reading.exponentials import Exponentials, joined
 from fdec.reading.operators import check_order
 from fdec.reading.reader import Reader
 from fdec.reading.roots import OddRoot
@@ -68,7 +68,7 @@ class Separator:
         self._reader, self._algebra = reader, reader.algebra
         self._dummy, self._end, self._distance, self._at = dummy, end, distance, at
         self._exponentials = Exponentials(reader.algebra, end, dummy, distance, at)
-        self._keeps_waves = False
+        self._keeps_waves = self._overflows = False
 
     def terms(self, integrand: sp.Expr, reflected: sp.Expr) -> list[_Term] | None:
         """The terms, or None if there are none that can be integrated one by one.
@@ -85,7 +85,8 @@ class Separator:
                 return None
         # The terms of sin(t - s)/(t - s) diverge, though their sum does not.
         orders = (check_order(self._reader, term.exponent + 1, self._at) for term in terms)
-        if (len(terms) > 1 and min(orders) <= 0) or self._overflow(terms):
+        self._overflows = self._overflow(terms)
+        if (len(terms) > 1 and min(orders) <= 0) or self._overflows:
             return None
         if len(terms) > 1 and self._algebra.dependencies(self._end):
             if self._cancel_at_end(terms):
@@ -155,6 +156,10 @@ class Separator:
         """Whether a term's factors leave the range of floating point at an end of the interval, though it does not."""
         ends = self._reader.scope.root.ends if self._algebra.dependencies(self._end) else None
         return any(self._exponentials.overflow(term.outer, term.inner, end) for end in ends or () for term in terms)
+
+    def whole(self, integrand: sp.Expr) -> sp.Expr:
+        """The integrand for a general integral, where `terms` has found none."""
+        return self.with_known_signs(joined(integrand) if self._overflows else integrand)
 
     def with_known_signs(self, integrand: sp.Expr) -> sp.Expr:
         """The integrand with |t - s| as the distance and cbrt(t - s) as a power, since that is never negative."""

@@ -47,7 +47,7 @@ def against_caputo() -> bool:
     worst = {name: dict.fromkeys(LENGTHS, (0.0, 0.0)) for name in CONSTANT_ORDER}
     for order, length in product(ORDERS, LENGTHS):
         solves = [compiled(each, "-u", length, order).solve_quietly for each in (CAPUTO, *CONSTANT_ORDER.values())]
-        twin, *times = best_times(*solves, seconds=0.01)
+        twin, *times = best_times(*solves, rounds=20, seconds=0.004)
         for name, own in zip(CONSTANT_ORDER, times, strict=True):
             worst[name][length] = max(worst[name][length], (own / twin, order))
     rows = [[name, *(f"{ratio:.1f} at {order}" for ratio, order in row.values())] for name, row in worst.items()]

@@ -16,6 +16,11 @@ from fdec.runtime.panels.integrator import Frame
 from fdec.runtime.sweeps.family import Family
 
 INVERTED_FROM = 6  # members: an inverse costs three factorisations, and then serves many for the price of one
+# A determinant may change by this many times the leeway, since it is the product of all the modes. On the systems of
+# benchmarks/sweeps.py it then seldom parts neighbours, and no mode of a borrower is off by more than about a fifth.
+DETERMINANT_SLACK = 4
+SYMBOL_NODES = slice(7, None, 8)  # where determinants are taken
+SYMBOL_ANGLE = np.pi / 4  # of s. Few problems have a mode there, at which the determinant would vanish
 
 
 class Factors:
@@ -28,7 +33,8 @@ class Factors:
     def __init__(self, family: Family, frame: Frame, slopes: Array, chosen: Array, leeway: float) -> None:
         self.chosen = None if len(chosen) == family.size else chosen
         slopes = slopes if self.chosen is None else slopes.take(chosen, axis=2)
-        places = np.concatenate([[0], np.cumsum(_differences(family, frame, slopes))])
+        shares = np.maximum(_block_changes(family, frame, slopes), _determinant_changes(family, frame, slopes))
+        places = np.concatenate([[0], np.cumsum(np.fmin(shares, 1.0))])
         firsts = np.flatnonzero(np.diff(places // leeway, prepend=-1)) if leeway else np.arange(len(chosen))
         ends = np.append(firsts[1:], len(chosen))
         lenders = np.minimum(np.searchsorted(places, (places[firsts] + places[ends - 1]) / 2), ends - 1).clip(firsts)
@@ -62,7 +68,7 @@ def _substituted(substitute: Callable[..., tuple[Array, int]], factors: Array, p
     return substitute(factors, pivots, right, 1)[0]
 
 
-def _differences(family: Family, frame: Frame, slopes: Array) -> Array:
+def _block_changes(family: Family, frame: Frame, slopes: Array) -> Array:
     """From each member to the next, the largest change in a row of a block of the matrix, as a share of that row.
 
     A block is one equation by one density, so the scales of the unknowns and of the equations play no part.
@@ -72,8 +78,27 @@ def _differences(family: Family, frame: Frame, slopes: Array) -> Array:
         family.into_blocks @ (abs(each) * reaches).reshape(len(slopes), -1)
         for each in (slopes[..., 1:] - slopes[..., :-1], slopes[..., 1:])
     )
-    shares = (changes / (sizes + TINY)).reshape(len(changes) * slopes.shape[1], -1).max(axis=0)
-    return np.fmin(shares, 1.0)
+    return (changes / (sizes + TINY)).reshape(len(changes) * slopes.shape[1], -1).max(axis=0)
+
+
+def _determinant_changes(family: Family, frame: Frame, slopes: Array) -> Array:
+    """From each member to the next, how far the modes move, as a share that compares with `_block_changes`.
+
+    Large slopes may cancel, as in x' = -K (x - y) - a x and y' = K (x - y). Blocks that differ by a millionth then hide
+    a slow mode that differs a thousandfold, and steps by a neighbour's Jacobian are so tiny that they look converged.
+    That shows in the determinant of the equations for a mode exp(s t), where 1/|s| is about the way into the panel.
+    """
+    layout, slopes = family.layout, slopes[:, SYMBOL_NODES]
+    gains = frame.response[:, SYMBOL_NODES].sum(axis=2) * np.exp(-1j * SYMBOL_ANGLE * layout.total_order)[:, None]
+    symbols = np.zeros((*slopes.shape[1:], layout.densities, layout.densities), complex)
+    for slope, (equation, row) in zip(slopes, family.system.pattern, strict=True):
+        symbols[..., equation, layout.density_of_row[row]] += slope * gains[row, :, None]
+    if layout.densities == 1:
+        ratios = symbols[:, 1:, 0, 0] / symbols[:, :-1, 0, 0]
+    else:
+        phases, logarithms = np.linalg.slogdet(symbols)
+        ratios = phases[:, 1:] / phases[:, :-1] * np.exp(np.diff(logarithms))
+    return abs(ratios - 1).max(axis=0) / DETERMINANT_SLACK
 
 
 def _matrices(family: Family, frame: Frame, slopes: Array) -> Array:

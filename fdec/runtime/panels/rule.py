@@ -8,7 +8,7 @@ distance into powers of p's argument.
 import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev, laguerre, legendre
@@ -53,6 +53,12 @@ class Rule:
     size: int
     symmetric: bool = False
     is_for_drafts: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle leaves out the tables, which are many times the size of a solution."""
+        if self.is_for_drafts:
+            return Rule, (self.size, self.symmetric, True)
+        return rule_of, (self.size, self.symmetric)
 
     @cached_property
     def nodes(self) -> Array:

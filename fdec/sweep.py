@@ -11,6 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Number
+from time import monotonic
 from typing import Any, TypeVar
 
 from fdec.errors import AccuracyWarning, ArgumentError, FdecError, SolveError
@@ -19,7 +20,7 @@ from fdec.runtime.job import Job
 from fdec.runtime.options import Options
 from fdec.runtime.output.progress import Progress
 from fdec.runtime.solution import Solution
-from fdec.runtime.sweeps.batches import MOST, solved_together
+from fdec.runtime.sweeps.batches import MOST, batches_of, solved_together
 from fdec.runtime.sweeps.member import Member
 
 T = TypeVar("T")
@@ -30,6 +31,9 @@ MOST_LISTED = 10
 CALLER = 4  # the stack level, from a warning here, of the code that called Problem.sweep
 MOST_WAITING = 4 * MOST  # members that are held, with their scans, while others that are akin to them may turn up
 TASKS_PER_WORKER = 4  # more would even out the workers' loads, and fewer would let more members march together
+# Seconds after which a task starts no single solve, and hands the rest of its batch back. Only a task that has not
+# begun can be cancelled, or be taken by a worker that is idle.
+LONGEST_TASK = 0.5
 
 
 def sweep(
@@ -44,7 +48,7 @@ def sweep(
     try:
         with Progress(len(numbered), "sweeping") as progress:
             if executor is None:
-                attempts = _solved(assemble, options, numbered)
+                attempts = _solved(assemble, options, numbered, lambda count: progress.expect(len(found) + count))
             else:
                 attempts = _solved_by(executor, partial(_all_solved, assemble, options), numbered, futures)
             for index, result in attempts:
@@ -87,8 +91,17 @@ def _checked(members: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
     raise ArgumentError("A sweep takes a list of parameter sets.", 'Write it as [{"k": 1}, {"k": 2}].')
 
 
-def _solved(assemble: Assemble, options: Options, numbered: Numbered) -> Iterator[tuple[int, Solution | _Failure]]:
-    """Each member's index and result, in any order. Those that can march with others wait for them."""
+def _solved(
+    assemble: Assemble,
+    options: Options,
+    numbered: Numbered,
+    announce: Callable[[int], None] = lambda _: None,
+    deadline: float = math.inf,
+) -> Iterator[tuple[int, Solution | _Failure]]:
+    """Each member's index and result, in any order. Those that can march with others wait for them.
+
+    It will `announce` how many members it takes up next. After the deadline it leaves out those that go alone.
+    """
     for first in range(0, len(numbered), MOST_WAITING):
         waiting: dict[Member, int] = {}
         scans: dict[Hashable, DataScan] = {}
@@ -96,12 +109,17 @@ def _solved(assemble: Assemble, options: Options, numbered: Numbered) -> Iterato
             member = _attempt(_member, assemble, params, options, scans)
             if not isinstance(member, Member):
                 yield index, member
-            elif member.kinship is None:
-                yield index, _attempt(member.solution)
-            else:
+            elif member.kinship is not None:
                 waiting[member] = index
-        for member, outcome in solved_together(list(waiting)):
-            yield waiting[member], _attempt(member.solution, outcome)
+            elif monotonic() < deadline:
+                announce(1)
+                yield index, _attempt(member.solution)
+        for batch in batches_of(list(waiting)):
+            announce(len(batch))
+            outcomes = solved_together(batch)
+            for member in batch:
+                if member in outcomes or monotonic() < deadline:
+                    yield waiting[member], _attempt(member.solution, outcomes.get(member))
 
 
 def _member(
@@ -124,7 +142,9 @@ def _attempt(function: Callable[..., T], *arguments: Any) -> T | _Failure:
 
 
 def _all_solved(assemble: Assemble, options: Options, numbered: Numbered) -> list[tuple[int, Solution | _Failure]]:
-    return list(_solved(assemble, options, numbered))
+    """One task of an executor."""
+    deadline = monotonic() + LONGEST_TASK if len(numbered) > 1 else math.inf
+    return list(_solved(assemble, options, numbered, deadline=deadline))
 
 
 def _solved_by(
@@ -132,7 +152,8 @@ def _solved_by(
 ) -> Iterator[tuple[int, Solution | _Failure]]:
     """As `_solved`, in batches on the executor. Each task is added to `futures`.
 
-    If the executor fails on a batch, its members are sent again one by one, so that only the one at fault is lost.
+    The members that a task hands back are sent again one by one. So are all of a batch that the executor fails on, so
+    that only the one at fault is lost.
     """
     workers = getattr(executor, "_max_workers", None) or os.cpu_count() or 1  # no public attribute says how many
     batches = list(_batches(numbered, min(math.ceil(len(numbered) / (TASKS_PER_WORKER * workers)), MOST)))
@@ -142,9 +163,10 @@ def _solved_by(
             results = future.result()
         except Exception as error:
             results = [(batch[0][0], _executor_failure(error))] if len(batch) == 1 else []
-            if not results:
-                batches.extend([member] for member in batch)
-                futures.extend(_submit(executor, partial(solve, [member])) for member in batch)
+        answered = dict(results)
+        for alone in ([member] for member in batch if member[0] not in answered):
+            batches.append(alone)
+            futures.append(_submit(executor, partial(solve, alone)))
         yield from results
 
 

@@ -15,7 +15,8 @@ LAYOUT = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
 class Progress:
     """Shows how far a value has come from 0 to `total`, on standard error, once the work has taken a second.
 
-    Only the outermost one shows, and only in the main thread of the main process.
+    Only the outermost one shows, and only in the main thread of the main process. If it has been told to `expect` a
+    step, those within it move it through that step.
     """
 
     _outermost: ClassVar["Progress | None"] = None
@@ -26,12 +27,18 @@ class Progress:
         self._due = math.inf
         self._began = 0.0
         self._bar: Any = None
+        self._value = self._expected = 0.0
+        self._outer: Progress | None = None  # the one that this moves,
+        self._stretch = (0.0, 0.0)  # from which value, and how far
 
     def __enter__(self) -> "Progress":
         if Progress._outermost is None and _in_foreground():
             Progress._outermost = self
             self._began = monotonic()
             self._due = self._began + DELAY
+        elif (outer := Progress._outermost) and outer._expected > outer._value and _in_foreground():
+            # Nobody knows how many will follow this one, so it takes half of what is left of the step.
+            self._outer, self._stretch = outer, (outer._value, (outer._expected - outer._value) / 2)
         return self
 
     def __exit__(
@@ -45,8 +52,17 @@ class Progress:
                 self._bar.close()
             self._bar = None
 
+    def expect(self, value: float) -> None:
+        """Says which value the next piece of work will reach."""
+        self._expected = value
+
     def advance_to(self, value: float) -> None:
         """Redraws the bar if that is due. A bar that cannot be drawn is given up, and the work goes on."""
+        if self._outer and self.total > 0:
+            begin, length = self._stretch
+            self._outer.advance_to(begin + length * min(value / self.total, 1))
+        if self._expected:
+            value = self._value = max(value, self._value)
         if monotonic() >= self._due:
             self._due = math.inf
             # tqdm takes its defaults from TQDM_ variables, and a bad one can raise anything, even on import.

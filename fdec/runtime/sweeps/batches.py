@@ -17,20 +17,49 @@ from fdec.runtime.sweeps.member import Member
 FEWEST = 8  # members: a family's march costs about five single ones before any member is counted
 HALVED_FROM = 64  # so many members that are too unalike get another try in two halves
 MOST = 256  # members with one density. More would save little, and those with several need more memory
+# So many members on so few panels take less time than even the quickest tries of the banded method, those for
+# u'' + k u = 0. A relaxation of order 0.7 then takes a quarter of the time.
+OUTRUNS_FROM, OUTRUNS_WITHIN = 64, 8
 
 
-def solved_together(members: Sequence[Member]) -> Iterator[tuple[Member, Outcome | None]]:
-    """Each member once, in any order, with its outcome. That is None for one that is left to a single solve."""
+def batches_of(members: Sequence[Member]) -> Iterator[list[Member]]:
+    """Each member once, in a batch of those that may march together, or else in one of its own."""
     by_kinship: dict[Hashable, list[Member]] = defaultdict(list)
     for member in members:
         by_kinship[member.kinship].append(member)
     for kin in by_kinship.values():
-        for batch in _batches(kin, math.ceil(len(kin) * len(kin[0].system.densities) / MOST)):
-            found, second_tries = _marched(batch)
-            for others in second_tries:
-                found |= _marched(others)[0]
-            for member in batch:
-                yield member, found.get(member)
+        marching, takes_all = [], _outruns_quick_tries(kin)
+        for member in kin:
+            if len(kin) >= FEWEST and (takes_all or member.chooses_panels()):
+                marching.append(member)
+            else:
+                yield [member]
+        yield from _batches(marching, math.ceil(len(marching) * len(kin[0].system.densities) / MOST))
+
+
+def solved_together(batch: list[Member]) -> dict[Member, Outcome]:
+    """The outcomes of a batch's members. Those that have none are left to single solves."""
+    found, second_tries = _marched(batch)
+    for others in second_tries:
+        found |= _marched(others)[0]
+    return found
+
+
+@np.errstate(all="ignore")
+def _outruns_quick_tries(kin: Sequence[Member]) -> bool:
+    """Whether single solves would take another method, and one march of them all would be quicker. Three are asked."""
+    if len(kin) < OUTRUNS_FROM:
+        return False
+    ordered = sorted(kin, key=lambda member: member.place)
+    asked = ordered[0], ordered[len(kin) // 2], ordered[-1]
+    if all(member.chooses_panels() for member in asked):
+        return False
+    try:
+        for run in (member.run for member in asked):
+            run.march(run.panel_tolerance, False, OUTRUNS_WITHIN)
+    except Exception:  # it needs more panels, or fails
+        return False
+    return True
 
 
 def _batches(kin: Sequence[Member], count: int) -> list[list[Member]]:
@@ -50,7 +79,8 @@ def _marched(batch: list[Member]) -> tuple[dict[Member, Outcome], list[list[Memb
             march = FamilyMarch(Family(batch))
             course, roster = march.finish(), march.roster
             if roster.is_hopeless:
-                return {}, _batches(roster.put_off, 2) if len(roster.put_off) >= HALVED_FROM else []
+                is_halved = len(roster.put_off) >= HALVED_FROM and not roster.is_losing
+                return {}, _batches(roster.put_off, 2) if is_halved else []
             return outcomes(course) if course else {}, _batches(roster.put_off, 1)
     return {}, []
 

@@ -11,6 +11,7 @@ import numpy as np
 from fdec.runtime.curve import Outcome
 from fdec.runtime.data.slopes import second_opinion
 from fdec.runtime.numbers import EPS, Array
+from fdec.runtime.output.progress import Progress
 from fdec.runtime.panels.calculus import Function
 from fdec.runtime.panels.collocation import TINY
 from fdec.runtime.panels.curve import SAFETY, Measured, rows_of, safety_for
@@ -93,23 +94,25 @@ def replay(model: Course, integrator: Integrator, shake: float = 0.0) -> Course:
     scales[:, layout.weights[layout.watched] < 0] = TINY
     values = np.full((len(model.mesh), layout.rows, rule.size, family.size), np.nan, family.dtype)
     history, is_solved = integrator.empty_history(), np.ones(family.size, bool)
-    for index, panel in enumerate(model.mesh):
-        frame = integrator.frame(panel)
-        t = frame.times(panel)
-        base = family.base(frame, t, history, start)
-        if shake:
-            base *= 1 + shake * (-1) ** index
-        if (weights := weights_of(frame, t)) is None:
-            guess = product(to_nodes, model.values[index])
-        else:
-            own_weights = (model.rule.nodes[:, None] ** frame.stretch) ** -layout.weights[:, None, None]
-            guess = product(to_nodes, model.values[index] * own_weights) / weights
-        goal = Goal(scales[index], MOST_STEPS, is_check=rule is not model.rule)
-        solved, is_solved, _ = newton(family, frame, t, base, guess, goal, is_solved)
-        np.copyto(values[index], solved, where=is_solved)
-        if index + 1 == len(model.mesh) or not is_solved.any():
-            break
-        history = frame.advance(history, members_first(solved), start)
+    with Progress(len(model.mesh), "checking") as progress:
+        for index, panel in enumerate(model.mesh):
+            frame = integrator.frame(panel)
+            t = frame.times(panel)
+            base = family.base(frame, t, history, start)
+            if shake:
+                base *= 1 + shake * (-1) ** index
+            if (weights := weights_of(frame, t)) is None:
+                guess = product(to_nodes, model.values[index])
+            else:
+                own_weights = (model.rule.nodes[:, None] ** frame.stretch) ** -layout.weights[:, None, None]
+                guess = product(to_nodes, model.values[index] * own_weights) / weights
+            goal = Goal(scales[index], MOST_STEPS, is_check=rule is not model.rule)
+            solved, is_solved, _ = newton(family, frame, t, base, guess, goal, is_solved)
+            np.copyto(values[index], solved, where=is_solved)
+            if index + 1 == len(model.mesh) or not is_solved.any():
+                break
+            history = frame.advance(history, members_first(solved), start)
+            progress.advance_to(index + 1)
     return Course(family, model.mesh, rule, values)
 
 

@@ -1,6 +1,7 @@
 """One member of a sweep, and which others it can march with."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import fields
 from functools import cached_property
 from typing import Any
@@ -10,9 +11,9 @@ import numpy as np
 from fdec.runtime.curve import Outcome
 from fdec.runtime.data.doubts import doubtful_jumps
 from fdec.runtime.data.scan import Data, DataScan
-from fdec.runtime.job import Job, Trial
-from fdec.runtime.methods import Unavailable
-from fdec.runtime.options import Options
+from fdec.runtime.job import Choice, Job, Trial
+from fdec.runtime.methods import METHODS, Unavailable
+from fdec.runtime.options import AUTO, Options
 from fdec.runtime.panels.collocation import Collocation
 from fdec.runtime.panels.memory.fading import Fading
 from fdec.runtime.panels.memory.power_law import Integral
@@ -21,12 +22,13 @@ from fdec.runtime.panels.system import Layout, System
 from fdec.runtime.solution import Solution
 from fdec.runtime.sweeps.columns import NUMBERS, constants_of, kind_of
 
+PANELS = next(method for method in METHODS if method.name == "panels")
 MOST_DENSITIES = 7  # a single solve of a larger system has sparse matrices, and little overhead to share
 FUNCTIONS = ("residuals", "jacobian", "radicands", "triggers")  # the fields of a `System` that take its rows
 
 
 class Member:
-    """A job whose data are scanned and whose method is chosen, just as for a single solve.
+    """A job whose data are scanned, just as for a single solve. `choice` is None until its method has been chosen.
 
     `scans` holds those of the members before it, and serves this one too if its data are the same.
     """
@@ -36,13 +38,20 @@ class Member:
         self.job, self.options = job, options
         identity = (job.source, job.domain, _identity_of(job.data))
         self.scan = scans.get(identity) or DataScan(job.data, job.domain)
-        self.choice = job.choose(self.scan, options)
-        build = job.builder(self.choice.method)
-        is_for_panels = self.choice.method.name == "panels" and not isinstance(build, Unavailable)
-        self.system: Any = build() if is_for_panels and callable(build) else None
+        self.choice: Choice | None = None
+        build = job.builder(PANELS)
+        is_allowed = options.method in (AUTO, PANELS.name) and options.n is None
+        self.system: Any = build() if is_allowed and not isinstance(build, Unavailable) else None
         self.kinship = self._kinship()
         if self.kinship is not None:
             scans[identity] = self.scan
+
+    @np.errstate(all="ignore")
+    def chooses_panels(self) -> bool:
+        """Whether its single solve would take the panel method. Finding out may take another method's quick try."""
+        with suppress(Exception):  # that solve will raise it again
+            self.choice = self.choice or self.job.choose(self.scan, self.options)
+        return self.choice is not None and self.choice.method is PANELS
 
     @cached_property
     def constants(self) -> list[Any]:
@@ -89,8 +98,12 @@ class Member:
 
     def solution(self, outcome: Outcome | None = None) -> Solution:
         """The solution that has this outcome. Without one, the member is solved alone."""
-        choice = self.choice._replace(trial=Trial(self.choice.method, outcome)) if outcome else self.choice
-        return self.job.run(self.options, self.scan, choice)
+        if outcome is None:
+            return self.job.run(self.options, self.scan, self.choice)
+        why = "because it solves many members of a sweep at once"
+        if self.choice and self.choice.method is PANELS:
+            why = self.choice.why
+        return self.job.run(self.options, self.scan, Choice(PANELS, why, Trial(PANELS, outcome)))
 
 
 def _is_plain(system: System) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,9 @@ IDLE_DEGREES = 0.4
 IDLE_MEMBERS, IDLE_PANELS = 0.75, 12
 LEAST_REST = 0.6  # of the interval. With less, a march that is slower than single solves would be borne for longer
 HOPELESS_PANELS = 36  # if it comes to this nevertheless, the members take turns to hold each other back
+# A march that has lost against single solves on each recent panel is taken to go on so, for at most this many more.
+# Oscillators that are out of phase are then given up at their first front, and a large family bears one odd member.
+RECENT_PANELS, FORESEEN_PANELS = 3, 40
 
 
 @dataclass(frozen=True)
@@ -36,12 +40,21 @@ class Costs:
 COSTS = Costs()
 
 
+class Account(NamedTuple):
+    """After a kept panel: the share of the interval that is done, the work spent, and what single solves would have."""
+
+    progress: float
+    spent: float
+    saved: float
+
+
 class Roster:
     """Its arrays go with the march's, in which a member that is no longer in stays until a panel is kept.
 
     `numbers` has each one's place among all the `members`. `ranking` lists them by how much trouble they had with the
     latest panel. Those that were `put_off` might still march with each other. A march that `is_hopeless` puts
-    off all its members, since they are too unalike. It adds its work to `spent`.
+    off all its members, since they are too unalike. It `is_losing` if single solves would be quicker, for all that it
+    has done so far. It adds its work to `spent`.
     """
 
     def __init__(self, members: Sequence[Member]) -> None:
@@ -49,7 +62,8 @@ class Roster:
         self.is_in = np.ones(len(members), bool)
         self.ranking = np.argsort([-sum(map(abs, member.place)) for member in members])  # large constants mean trouble
         self.put_off: list[Member] = []
-        self.is_hopeless, self.spent = False, 0.0
+        self.is_hopeless, self.is_losing, self.spent = False, False, 0.0
+        self._accounts: list[Account] = []
         self._saved = np.full(len(members), COSTS.solve, float)  # what its single solve would have spent so far
         self._idleness = np.zeros(len(members), int)  # panels that a member did not need, less those that it did
 
@@ -66,9 +80,14 @@ class Roster:
 
         `needs` has the share of the panel's degrees that each member needed.
         """
-        self._saved += 1 if ends_segment else np.minimum(needs / USUAL_DEGREES, 1) ** 3
+        worth = np.ones(len(needs)) if ends_segment else np.minimum(needs / USUAL_DEGREES, 1) ** 3
+        self._saved += worth
+        before = self._accounts[-1].saved if self._accounts else 0.0
+        self._accounts.append(Account(progress, self.spent, before + worth[self.is_in].sum()))
+        afresh = self._saved[self.is_in].sum()  # the cost of starting again
+        self.is_losing = bool(self._foreseen_loss() > afresh)
         # At this rate, would the rest cost more than starting again? A blow-up may lie ahead, so much always remains.
-        self.is_hopeless = bool(self.spent * max(1 - progress, LEAST_REST) > self._saved[self.is_in].sum())
+        self.is_hopeless = self.is_losing or bool(self.spent * max(1 - progress, LEAST_REST) > afresh)
         leaving = self.is_in & self.is_hopeless
         if not (ends_segment or self.is_hopeless or (is_idle := needs < IDLE_DEGREES)[self.is_in].all()):
             self._idleness += np.where(is_idle, 1, -1)
@@ -78,6 +97,15 @@ class Roster:
                 leaving = self.is_in if self.is_hopeless else self.is_in & ~is_idle
         self.put_off += [self.members[number] for number in self.numbers[leaving].tolist()]
         self.is_in = self.is_in & ~leaving
+
+    def _foreseen_loss(self) -> float:
+        """What the rest of the march would cost beyond single solves. None is foreseen while the panels lengthen."""
+        if len(self._accounts) <= RECENT_PANELS:
+            return 0.0
+        lengths, spent, saved = np.diff(self._accounts[-RECENT_PANELS - 1 :], axis=0).T
+        if (np.diff(lengths) > 0).all():
+            return 0.0
+        return (spent - saved).min() * min((1 - self._accounts[-1].progress) / lengths.mean(), FORESEEN_PANELS)
 
     def close_ranks(self) -> Array:
         """Forgets those that are out, and returns the indices that the others had."""

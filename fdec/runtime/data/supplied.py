@@ -130,7 +130,7 @@ def called(name: str, function: Function, points: Array) -> Array:
             # It would cut every value to the type of the first, which may be a whole number.
             values = np.array([function.pyfunc(x) for x in points.ravel().tolist()]).reshape(points.shape)
         else:
-            values = np.asarray(function(points))
+            values = np.asarray(function(points.copy()))  # it may work in place, as with t -= 1
         return np.broadcast_to(values.astype(complex if values.dtype.kind == "c" else float), points.shape)
     except (TypeError, ValueError) as error:
         cause = f"The function given for {name} failed on an array of points: {str(error).rstrip('.')}."

@@ -36,7 +36,7 @@ def unfollowed_errors(
     growth = fast_growth(collocation, grid.times, values, SEEN_GROWTH / lengths)
     misses, unknowns = missed_start(collocation, values[0]), list(collocation.system.unknowns)
     if growth is None:
-        if (misses <= PLAIN_MISS * tolerance * abs(values[0, unknowns, -1])).all():
+        if (misses <= PLAIN_MISS * errors[:, 0] * abs(values[0, unknowns, -1])).all():
             return None
         growth = np.full(grid.times.shape, np.nan)
     sizes = abs(values[:, unknowns]).max(axis=2).T
@@ -63,6 +63,8 @@ def with_growth(errors: Array, gains: Array, sizes: Array, misses: Array, tolera
     if np.isnan(gains[0]).all():
         since_start[1:] = 0  # a mode that does not ring has died out within the first panel
     added = np.maximum(added, np.outer(seeds * (seeds > PLAIN_MISS * known[:, 0]), since_start))
+    # A layer that a loose tolerance lets pass is an error all the same.
+    added[:, 0] = np.maximum(added[:, 0], seeds * (seeds > PLAIN_MISS * errors[:, 0]))
     added[:, np.isposinf(gains).any(axis=1).cumsum() > 0] = 1
     return np.maximum(errors, np.minimum(added, 1))
 

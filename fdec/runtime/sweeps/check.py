@@ -126,14 +126,17 @@ def _is_sound(course: Course, grid: Grid) -> Array:
     return is_sound
 
 
-def _may_miss_start(course: Course) -> Array:
-    """By member, whether the first panel's polynomials lie far from the initial values."""
+def _may_miss_start(course: Course, checked: dict[int, Checked]) -> Array:
+    """By member, whether the first panel's polynomials lie further from the initial values than their errors say."""
     family, unknowns = course.family, list(course.family.system.unknowns)
     if family.layout.weights.any():
         return np.zeros(family.size, bool)
     first, initial = course.values[0, unknowns], family.layout.own.combined(family.constants_with_one)[:, unknowns, 0]
     misses = abs(course.rule.left_end @ first - initial.T) * (family.layout.total_order[unknowns, None] > 0)
-    return np.asarray((misses > PLAIN_MISS * family.run.panel_tolerance * abs(first).max(axis=1)).any(axis=0))
+    errors = np.ones_like(misses)
+    for index, each in checked.items():
+        errors[:, index] = each.errors[:, 0]
+    return np.asarray((misses > PLAIN_MISS * errors * abs(first).max(axis=1)).any(axis=0))
 
 
 def _with_unfollowed_modes(course: Course, grid: Grid, checked: dict[int, Checked]) -> Iterator[int]:
@@ -141,7 +144,7 @@ def _with_unfollowed_modes(course: Course, grid: Grid, checked: dict[int, Checke
     family, is_doubtful = course.family, np.zeros(course.family.size, bool)
     for panel, t, values in zip(course.mesh, grid.times, course.values, strict=True):
         is_doubtful |= screens.may_hide_growth(family, panel.length, course.rule, t, values)
-    is_doubtful |= _may_miss_start(course)
+    is_doubtful |= _may_miss_start(course, checked)
     for index in checked.keys() & np.flatnonzero(is_doubtful).tolist():
         run, values = family.members[index].run, np.array(course.values[..., index])
         if unfollowed_errors(run.collocation, grid, values, checked[index].errors, run.panel_tolerance) is not None:

@@ -44,23 +44,34 @@ def sweep(
     if executor is not None and not callable(getattr(executor, "submit", None)):
         raise ArgumentError(f"{executor!r} is not an executor.", "Give a concurrent.futures executor, or None.")
     futures: list[Future[Any]] = []
+    caller = _Caller()
     found: dict[int, Solution | FdecError] = {}
     try:
         with Progress(len(numbered), "sweeping") as progress:
             if executor is None:
-                attempts = _solved(assemble, options, numbered, lambda count: progress.expect(len(found) + count))
+                attempts = _solved(
+                    assemble, options, caller, numbered, lambda count: progress.expect(len(found) + count)
+                )
             else:
-                attempts = _solved_by(executor, partial(_all_solved, assemble, options), numbered, futures)
+                attempts = _solved_by(executor, partial(_all_solved, assemble, options, caller), numbered, futures)
             for index, result in attempts:
                 found[index] = result.restore() if isinstance(result, _Failure) else result
                 progress.advance_to(len(found))
     finally:
+        caller.has_left = True
         for future in reversed(futures):  # from the back, so that no worker takes up the next one meanwhile
             future.cancel()
     results = [found[index] for index in range(len(numbered))]
     _warn_of_short(results)
     _warn_of_failed(results)
     return results
+
+
+@dataclass
+class _Caller:
+    """Tells the tasks that run in threads when nobody waits for them. One in another process has only a copy."""
+
+    has_left: bool = False
 
 
 @dataclass(frozen=True)
@@ -94,6 +105,7 @@ def _checked(members: Iterable[Mapping[str, Any]]) -> list[dict[str, Any]]:
 def _solved(
     assemble: Assemble,
     options: Options,
+    caller: _Caller,
     numbered: Numbered,
     announce: Callable[[int], None] = lambda _: None,
     deadline: float = math.inf,
@@ -106,6 +118,8 @@ def _solved(
         waiting: dict[Member, int] = {}
         scans: dict[Hashable, DataScan] = {}
         for index, params in numbered[first : first + MOST_WAITING]:
+            if caller.has_left:
+                return
             member = _attempt(_member, assemble, params, options, scans)
             if not isinstance(member, Member):
                 yield index, member
@@ -115,6 +129,8 @@ def _solved(
                 announce(1)
                 yield index, _attempt(member.solution)
         for batch in batches_of(list(waiting)):
+            if caller.has_left:
+                return
             announce(len(batch))
             outcomes = solved_together(batch)
             for member in batch:
@@ -141,10 +157,12 @@ def _attempt(function: Callable[..., T], *arguments: Any) -> T | _Failure:
         return _Failure(SolveError(f"The solve raised {error!r}.", "Check the functions in its params."), error)
 
 
-def _all_solved(assemble: Assemble, options: Options, numbered: Numbered) -> list[tuple[int, Solution | _Failure]]:
+def _all_solved(
+    assemble: Assemble, options: Options, caller: _Caller, numbered: Numbered
+) -> list[tuple[int, Solution | _Failure]]:
     """One task of an executor."""
     deadline = monotonic() + LONGEST_TASK if len(numbered) > 1 else math.inf
-    return list(_solved(assemble, options, numbered, deadline=deadline))
+    return list(_solved(assemble, options, caller, numbered, deadline=deadline))
 
 
 def _solved_by(

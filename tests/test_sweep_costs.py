@@ -1,7 +1,7 @@
 """What a sweep shares and what it spends: factorisations, tasks, pickles and the progress bar."""
 
 import pickle
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -116,3 +116,19 @@ def test_the_bar_moves_on_within_a_batch(monkeypatch):
     labels, values = zip(*drawn, strict=True)
     assert set(labels) == {"sweeping"} and list(values) == sorted(values) and values[-1] == 16
     assert len({value for value in values if 0 < value < 16 and value % 1}) >= 4
+
+
+def test_a_task_in_a_thread_stops_once_the_sweep_is_interrupted():
+    class Interrupted(Future):
+        def result(self):
+            raise KeyboardInterrupt
+
+    class Late(Executor):
+        def submit(self, task):
+            self.task = task
+            return Interrupted()
+
+    executor = Late()
+    with pytest.raises(KeyboardInterrupt):
+        fdec.compile(RICCATI).sweep(over(range(1, 41)), executor)
+    assert executor.task() == []

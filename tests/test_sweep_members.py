@@ -26,3 +26,10 @@ def test_a_python_function_may_change_its_argument():
     problem = fdec.compile("k = 1; u' = k f; u(0) = 0; t in [0, 1]", {"f": shifted})
     solutions = problem.sweep([{"k": k} for k in rates], method="panels")
     assert abs(np.array([u(T) for u in solutions]) - np.outer(rates, np.sin(T - 1) + np.sin(1))).max() < 1e-12
+
+
+def test_a_slow_member_on_the_mesh_of_a_fast_one_keeps_the_digits_of_its_derivative():
+    """By the equation itself, the derivative is -k u^2."""
+    rates = np.geomspace(1e-4, 1e4, 32)
+    u = fdec.compile("k = 1; D_C^0.6 u = -k u^2; u(0) = 1; t in [0, 1]").sweep([{"k": k} for k in rates])[0]
+    assert u.n > 5 and abs(u.derivative(0.6)(T) / rates[0] + u(T) ** 2).max() < 1e-12

@@ -22,6 +22,7 @@ MOST_SETBACKS = 2  # steps that grow
 CHECKED_TO = 0.01  # of its first step: a check needs only its distance from the guess,
 SMALL_STEP = 1e-6  # unless that is larger than this
 ROUNDING = 32 * EPS  # a slow step that is no larger is the rounding of the residuals
+DENSITY_SLACK = 100  # times the accuracy, which leaves the densities about as accurate as the panel's tolerance
 
 
 class Solutions(NamedTuple):
@@ -49,6 +50,7 @@ def newton(family: Family, frame: Frame, t: Array, base: Array, guess: Array, go
 
     is_open, is_solved = wanted.copy(), np.zeros(family.size, bool)
     previous, setbacks = np.full(family.size, np.inf), np.zeros(family.size, int)
+    polish = _Polish(family, weights, goal)
     is_resized, is_exact, factorisations = True, False, factors.count
     for iteration in range(goal.patience):
         if is_resized:
@@ -63,11 +65,13 @@ def newton(family: Family, frame: Frame, t: Array, base: Array, guess: Array, go
                 has_converged |= (rate > NEWTON.stalled_rate) & (step < NEWTON.noise_step)
             is_solved |= is_open & has_converged
         setbacks += rate > 1
-        is_open &= ~is_solved & (step < np.inf) & (setbacks <= MOST_SETBACKS)
+        is_hopeful = (step < np.inf) & (setbacks <= MOST_SETBACKS)
+        is_open &= np.where(is_solved, polish.gains(change, values), is_hopeful)
         if not is_open.any():
             break
-        is_resized = step[is_open].max() > REFRESH_ABOVE
-        is_exact = not is_resized and rate[is_open].min() > SLOW_RATE
+        is_unsolved = is_open & ~is_solved
+        is_resized = step[is_unsolved].max(initial=0) > REFRESH_ABOVE
+        is_exact = bool(not is_resized and is_unsolved.any() and rate[is_unsolved].min() > SLOW_RATE)
         if is_exact or (is_resized and not family.system.linear):
             factors = Factors(
                 family, frame, family.slopes(t, values), np.flatnonzero(is_open), 0 if is_exact else LEEWAY
@@ -79,6 +83,34 @@ def newton(family: Family, frame: Frame, t: Array, base: Array, guess: Array, go
         values -= change
         previous = step
     return Solutions(values, is_solved, factorisations)
+
+
+class _Polish:
+    """Follows the steps in the densities, which are the solution's highest derivatives.
+
+    On a panel that is far shorter than a member needs, they hardly move its other rows. Those then converge at once,
+    while a borrowed Jacobian has given the densities only a few digits.
+    """
+
+    def __init__(self, family: Family, weights: Array | None, goal: Goal) -> None:
+        self._count, self._weights, self._goal = family.layout.densities, weights, goal
+        self._accuracy: Array | float = DENSITY_SLACK * goal.accuracy
+        self._previous: Array | None = None
+
+    def gains(self, change: Array, values: Array) -> Array:
+        """By member, whether this step shows that another is needed, and would not be mere rounding."""
+        step = (self._sizes(change) / (self._sizes(values) + TINY)).max(axis=0)
+        previous, self._previous = self._previous, step
+        if previous is None:
+            if self._goal.is_check:
+                self._accuracy = np.maximum(self._accuracy, CHECKED_TO * np.minimum(step, SMALL_STEP))
+            return np.ones(len(step), bool)
+        rate = step / previous
+        return (rate < SLOW_RATE) & (step * rate > self._accuracy)
+
+    def _sizes(self, rows: Array) -> Array:
+        densities = rows[: self._count]
+        return abs(densities if self._weights is None else densities * self._weights[: self._count]).max(axis=1)
 
 
 def _has_converged(step: Array, rate: Array, accuracy: Array) -> Array:

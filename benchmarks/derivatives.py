@@ -13,7 +13,7 @@ from benchmarks.timing import best_times, duration, platform_line, table
 MOST_AGAINST_CAPUTO = 3
 MOST_FOR_TEN_TIMES_THE_LENGTH = 13
 ORDER = 0.7
-ORDERS, LENGTHS = (0.25, 0.5, 0.7, 0.8, 1.5), (1, 10, 100, 1000)
+ORDERS, LENGTHS = (0.25, 0.5, 0.7, 0.8, 0.85, 1.5), (1, 10, 100, 1000)
 
 # Each has the equation's left side, and its settings and conditions. The interval starts at 1, for Hadamard's sake.
 CAPUTO = ("D_C^a u", "u(1) = 1")

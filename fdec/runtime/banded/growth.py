@@ -13,11 +13,17 @@ from fdec.runtime.numbers import EPS
 
 # The estimate is about EPS times the growth. This leaves room for data that excite the fastest mode only weakly.
 BENEFIT_OF_DOUBT = 100
+# A relaxation's estimate is 1 to 8 times that, at orders from 1/4 to 3/2. A try that just fails costs more than is lost
+# by leaving one that would just succeed.
+RELAXATION_MARGIN = 0.1
+# With the coefficient t^(p/q) the band is about q^2 wide. From the first q on, a second section costs several panel
+# solves, and is needed once the parts grow by e to the power ONE_SECTION. From the second, one section costs as much.
+MANY_SHEETS, TOO_MANY_SHEETS, ONE_SECTION = 4, 8, 4.0
 HIGHEST_DEGREE = 48  # of a characteristic polynomial whose roots are far cheaper than a try
 
 
 def refuse_if_parts_grow(system: System, length: float, tol: float) -> None:
-    """Raises if a fractional initial-value problem is all but sure to miss `tol` in these bases.
+    """Raises if a fractional initial-value problem is all but sure to miss `tol` in these bases, or to be slow.
 
     With the operator sum_k c_k D^(a_k), each part holds exp(s t) for every root of sum_k c_k s^(a_k). That is so for
     the roots on all sheets of the powers, though the solution itself has only those on the first.
@@ -26,7 +32,9 @@ def refuse_if_parts_grow(system: System, length: float, tol: float) -> None:
     if symbol is None:
         return
     if any(power for _, power in symbol):
-        grows = _growth_on_other_sheets(symbol, length) > math.log(BENEFIT_OF_DOUBT * tol / EPS)
+        sheets = common_denominator([power for _, power in symbol], quick_try=True)
+        allowed = math.log(BENEFIT_OF_DOUBT * tol / EPS) if sheets < MANY_SHEETS else ONE_SECTION
+        grows = _growth_on_other_sheets(symbol, length) > (allowed if sheets < TOO_MANY_SHEETS else 0)
     else:
         grows = _has_growing_root({order: c for (order, _), c in symbol.items()}, system.forcing is None, length, tol)
     if grows:
@@ -42,7 +50,7 @@ def _has_growing_root(symbol: dict[float, complex], is_unforced: bool, length: f
     is_relaxation = (
         is_unforced and len(terms) == 1 and top - terms[0][0] <= 2 and not cmath.phase(terms[0][1] / leading)
     )
-    allowed = max(1.0, math.log((1 if is_relaxation else BENEFIT_OF_DOUBT) * tol / EPS))
+    allowed = max(1.0, math.log((RELAXATION_MARGIN if is_relaxation else BENEFIT_OF_DOUBT) * tol / EPS))
     # In the variable s length / allowed, no root is outside the unit circle if the leading term outweighs the rest.
     lower = [(top - order, c / leading * (length / allowed) ** (top - order)) for order, c in terms]
     if not 1 < sum(abs(c) for _, c in lower) < math.inf:

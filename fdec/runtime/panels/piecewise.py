@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,6 +17,14 @@ from fdec.runtime.panels.mesh import BESIDE_BREAK, Panel, graded
 from fdec.runtime.panels.rule import Rule, integration, transfer
 
 FEW_POINTS = 300  # interpolation takes fewer calls than a recurrence, and more arithmetic for each point
+
+
+class Places(NamedTuple):
+    """For each point its panel, how far into the panel it is, and the Lagrange polynomials there."""
+
+    panel: Array
+    fraction: Array
+    lagrange: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +91,17 @@ class Grid:
             into = (points - origins[firsts][segment]) * direction
             index = np.maximum(np.searchsorted(keys, segment + 1j * into) - 1, 0)
         return index, np.clip(((into - offsets[index]) - carries[index]) / lengths[index], 0, 1)
+
+    def variable(self, index: Array, fraction: Array) -> Array:
+        """The argument of the polynomials at these fractions of these panels."""
+        s = fraction.copy() if self.is_plain else fraction ** (1 / self.later_stretches[index])
+        s[index == 0] **= 1 / self.stretch
+        return s
+
+    def places(self, t: Array) -> "Places":
+        """A few distances at which several functions on this grid are wanted."""
+        index, fraction = self.locate(t, self.columns[1], 1)
+        return Places(index, fraction, self.rule.interpolation(self.variable(index, fraction)))
 
     @cached_property
     def _held_origins(self) -> Array | None:
@@ -161,21 +181,23 @@ class Piecewise:
                     found.append(approach[0])
         return found
 
+    def at_places(self, places: Places) -> Array:
+        return self._at(*places)
+
     def at_distances(self, t: Array) -> Array:
         return self._at(*self.grid.locate(t, self.grid.columns[1], 1))
 
-    def _at(self, index: Array, fraction: Array) -> Array:
-        """The values at these fractions of these panels."""
-        first = index == 0
-        s = fraction.copy() if self.grid.is_plain else fraction ** (1 / self.grid.later_stretches[index])
-        s[first] **= 1 / self.grid.stretch
-        if self.grid.rule.is_for_drafts and len(s) <= FEW_POINTS:
-            values = (self.grid.rule.interpolation(s) * self.polynomials[index]).sum(axis=1)
+    def _at(self, index: Array, fraction: Array, lagrange: Array | None = None) -> Array:
+        """The values at these fractions of these panels, where the Lagrange polynomials may be known already."""
+        if lagrange is None and self.grid.rule.is_for_drafts and len(index) <= FEW_POINTS:
+            lagrange = self.grid.rule.interpolation(self.grid.variable(index, fraction))
+        if lagrange is None:
+            values = self._by_recurrence(index, self.grid.variable(index, fraction))
         else:
-            values = self._by_recurrence(index, s)
+            values = np.einsum("pn,pn->p", lagrange, self.polynomials.take(index, axis=0))
         if self.weight:
             with np.errstate(all="ignore"):
-                values[first] *= fraction[first] ** self.weight
+                values[index == 0] *= fraction[index == 0] ** self.weight
         return values
 
     def _by_recurrence(self, index: Array, s: Array) -> Array:

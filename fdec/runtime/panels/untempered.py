@@ -5,7 +5,6 @@ panels. The product is then only interpolated on the finer mesh that it needs, w
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import cast
 
 import numpy as np
@@ -47,9 +46,11 @@ def solve_untempered(system: System, scan: DataScan, tol: float) -> Outcome | No
         return None
 
     mesh = _finer(checked.trajectory.mesh, rate.real)
-    pairs = zip(checked.functions, cast(list[Function], checked.witnesses), strict=True)
-    tempered = partial(_tempered, rate=rate.real, mesh=mesh, stretch=layout.stretch)
-    measured = [measure(tempered(function), tempered(witness)) for function, witness in pairs]
+    functions, witnesses = (
+        _tempered(rows, rate.real, mesh, layout.stretch)
+        for rows in (checked.functions, cast(list[Function], checked.witnesses))
+    )
+    measured = list(map(measure, functions, witnesses))
     errors = np.array([relative(each.errors, largest(each.errors, each.sizes)) for each in measured])
     if not errors.max() <= tol:
         return None
@@ -73,13 +74,18 @@ def _finer(mesh: list[Panel], rate: float) -> list[Panel]:
     return finer
 
 
-def _tempered(function: Function, rate: float, mesh: list[Panel], stretch: float) -> Function:
-    """exp(-rate t) times a row on the mesh. It still knows what it is the integral of."""
-    plain = function.piecewise
-    grid = Grid(mesh, plain.grid.rule, stretch)
-    values = plain.at_distances(grid.times.ravel()).reshape(grid.times.shape) * np.exp(-rate * grid.times)
-    piecewise = Piecewise.from_values(grid, plain.weight, values)
-    if function.inner is None:
-        return Function(piecewise)
-    inner = _tempered(function.inner, rate, mesh, stretch)
-    return Function(piecewise, tempered=(rate, replace(function, piecewise=piecewise, inner=inner)))
+def _tempered(functions: list[Function], rate: float, mesh: list[Panel], stretch: float) -> list[Function]:
+    """exp(-rate t) times the rows of one solution, on the mesh. Each still knows what it is the integral of."""
+    plain = functions[0].piecewise.grid
+    grid = Grid(mesh, plain.rule, stretch)
+    places, factors = plain.places(grid.times.ravel()), np.exp(-rate * grid.times)
+
+    def tempered(function: Function) -> Function:
+        values = function.piecewise.at_places(places).reshape(factors.shape) * factors
+        piecewise = Piecewise.from_values(grid, function.piecewise.weight, values)
+        if function.inner is None:
+            return Function(piecewise)
+        whole = replace(function, piecewise=piecewise, inner=tempered(function.inner))
+        return Function(piecewise, tempered=(rate, whole))
+
+    return list(map(tempered, functions))

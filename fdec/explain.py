@@ -116,7 +116,9 @@ def _problem(form: NormalForm, notation: Notation) -> Iterator[Entry]:
     model = form.model
     for equation in form.equations:
         yield "normal form", _equation(equation.expression, form, notation)
-    yield from (("condition", condition.text) for condition in model.conditions)
+    nodes = [node for expression in form.expressions for node in expression.atoms(Operator)]
+    yield from (("where", legend) for legend in sorted({node.legend for node in nodes if node.legend}))
+    yield from (("condition", condition.text) for condition in model.conditions or model.as_written.conditions)
     yield from (("history", f"{each.unknown} = {notation(each.formula)}") for each in model.history)
     left, right = map(notation, model.interval)
     yield "interval", f"{model.variable} in [{left}, {right}]; operators start from the {model.side} end"
@@ -125,7 +127,6 @@ def _problem(form: NormalForm, notation: Notation) -> Iterator[Entry]:
     if model.rewriting and model.rewriting.change:
         yield "variable", f"here {model.variable} takes the place of {model.as_written.variable}, also under primes"
     yield "class", f"{'linear' if form.is_linear else 'nonlinear'}, in {', '.join(map(str, model.unknowns))}"
-    nodes = [node for expression in form.expressions for node in expression.atoms(Operator)]
     used = sorted({node.spelling.title for node in nodes if not (node.is_integral or node.is_ordinary)})
     yield "derivative type", " and ".join(used) or "no fractional derivative"
 
@@ -148,6 +149,8 @@ def _start(form: NormalForm, notation: Notation) -> Iterator[Entry]:
         elsewhere = len(start.conditions)
         places = (("met by the expansion", given - elsewhere), ("left to the solver", elsewhere))
         yield "conditions", ", and ".join(f"{count} {place}" for place, count in places if count)
+    elif form.model.as_written.conditions:
+        yield "conditions", "those given went into the normal form, which needs none"
     else:
         yield "conditions", "none are needed"
     for unknown, series in start.series.items():

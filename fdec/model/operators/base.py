@@ -118,6 +118,7 @@ class Operator(sp.Function):
     is_two_sided: ClassVar[bool] = False  # it starts from both ends, and so takes no limits and no side
     keeps_sums: ClassVar[bool] = False  # it is not to be split over the terms of its operand
     series_depth: ClassVar[sp.Expr | None] = None  # `on_powers` holds only this far above its first power, if not None
+    legend: ClassVar[str | None] = None  # what `explain` says of an operator that only a rewrite makes
     banded_letter: ClassVar[str | None] = None  # the function of `runtime.banded` that builds its matrix
 
     @property

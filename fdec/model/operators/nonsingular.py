@@ -29,6 +29,7 @@ class Relaxing(Operator):
 
     spelling = Spelling("Relaxing", "Caputo-Fabrizio or Atangana-Baleanu", r"\mathcal{R}")
     parameter_names = ("order", "strength", "rate")
+    legend = "Relaxing^(b, r, k) f is the w with w + r I^b w = f, where I is tempered at the rate k"
     keeps_sums = True  # each term would cost a density, and u - u(0) may be far smaller than either
 
     def feedback(self, operand: sp.Expr) -> Operator:

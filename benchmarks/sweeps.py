@@ -12,7 +12,7 @@ import numpy as np
 import fdec
 from benchmarks.timing import best_times, duration, platform_line, table
 
-NEVER_MUCH_SLOWER = 0.6  # the target for members that gain nothing from marching together
+NEVER_MUCH_SLOWER = 0.8  # the target for members that gain nothing from marching together
 
 
 class Sweep(NamedTuple):
@@ -33,6 +33,7 @@ HESTON = "w = 1; D_C^0.6 h = -(w^2 + i w)/2 - (0.21 i w + 0.1) h + 0.045 h^2; h(
 EPIDEMIC = "b = 1; D_C^0.9 S = -b S J; D_C^0.9 J = b S J - 0.1 J; S(0) = 0.99; J(0) = 0.01; t in [0, 100]"
 PREDATORS = "a = 1; b = 1; c = 1; D_C^0.8 x = a x - b x y; D_C^0.9 y = x y - c y; x(0) = 1; y(0) = 2; t in [0, 5]"
 VAN_DER_POL = "k = 1; D_C^0.9 x = y; D_C^0.9 y = k (1 - x^2) y - x; x(0) = 2; y(0) = 0; t in [0, 20]"
+RELAXATION = "k = 1; D_C^0.7 u = -k u; u(0) = 1; t in [0, 1]"
 AT_RANDOM = [dict(zip("abc", draw, strict=True)) for draw in np.random.default_rng(0).uniform(0.5, 2, (128, 3))]
 
 SWEEPS = [
@@ -45,6 +46,7 @@ SWEEPS = [
         over("k", 1, 5),
     ),
     Sweep("An epidemic, contact rates", EPIDEMIC, over("b", 0.2, 1)),
+    Sweep("A linear relaxation, which alone is mostly banded", RELAXATION, over("k", 0.5, 5)),
     Sweep("Predators and prey, three rates at random", PREDATORS, AT_RANDOM),
     Sweep("Van der Pol's oscillator, out of phase", VAN_DER_POL, over("k", 0.5, 8, 16), NEVER_MUCH_SLOWER),
     Sweep("Orders", "a = 0.5; D_C^a u = -u^2; u(0) = 1; t in [0, 1]", over("a", 0.3, 0.9, 32), NEVER_MUCH_SLOWER),

@@ -19,12 +19,14 @@ class Goal(NamedTuple):
     """To come within `accuracy` of the solution in `patience` steps, relative to the watched rows' `scale` or size.
 
     A solve that `is_check` of its guess needs only its distance from that, which a single small step gives.
+    A guess that `is_hint` is given up if it dwarfs some row of the solution, in which its rounding errors would stay.
     """
 
     scale: Array
     patience: int
     accuracy: float = EPS / 2
     is_check: bool = False
+    is_hint: bool = False
 
 
 def newton(
@@ -57,16 +59,17 @@ def _iterated(
     """The further steps, after a first that made this `change`. A Jacobian serves for as long as it can."""
     values, slopes, solve, coupling = first
     units = _units(frame, values, goal.scale)
-    previous, is_fresh, setbacks = math.inf, True, 0
+    previous, is_fresh, was_fresh, setbacks = math.inf, True, False, 0
+    moved = 0.0  # from where the Jacobian was taken, before the last step. A rate below that is luck, and will not last
     for iteration in range(goal.patience):
         step = largest_size(change * units)
         if iteration and step > NEWTON.resize_above:
             units = _units(frame, values, goal.scale)
             step = largest_size(change * units)
-        if not step < math.inf:
+        if not step < (NEWTON.misleading_step if goal.is_hint else math.inf):
             return None
         rate = step / previous if previous else math.inf
-        if iteration and _has_converged(step, rate, goal.accuracy):
+        if iteration and _has_converged(step, max(rate, min(moved, NEWTON.slow_rate)), goal.accuracy):
             return Solved(values, slopes, solve, coupling)
         is_stale = _is_stale(step, rate * rate if is_fresh else rate, goal.accuracy)
         # An argument may set out from an infinite slope. Steps by that Jacobian are tiny, and look converged.
@@ -76,13 +79,15 @@ def _iterated(
             residuals -= coupling.value
         is_slow = iteration > 1 and rate > NEWTON.slow_rate
         if is_slow and (
-            _is_stalled(step, rate, is_fresh) or collocation.is_rounding(residuals, slopes, t, values, coupling)
+            _is_stalled(step, rate, is_fresh and was_fresh)
+            or collocation.is_rounding(residuals, slopes, t, values, coupling)
         ):
             return Solved(values, slopes, solve, coupling)  # the caller sees the noise in the coefficients
-        setbacks += rate > 1
+        setbacks += rate > 1 and step > NEWTON.noise_step
         if _is_hopeless(collocation, goal.patience, iteration, step, setbacks):
             return None
-        if (is_fresh := is_stale) and (coupling or not collocation.keeps_slopes(t, values, slopes)):
+        was_fresh, is_fresh, moved = is_fresh, is_stale, 0.0 if is_stale else moved + step
+        if is_fresh and (coupling or not collocation.keeps_slopes(t, values, slopes)):
             slopes, _, solve = collocation.linearisation(frame, t, values, coupling)
         change, previous = frame.spread(solve(residuals)), step
         values -= change
@@ -94,9 +99,9 @@ def _has_converged(step: float, rate: float, accuracy: float) -> bool:
     return step <= 2 * EPS or (rate < NEWTON.stalled_rate and step * rate <= accuracy)
 
 
-def _is_stalled(step: float, rate: float, is_fresh: bool) -> bool:
-    """Whether even a fresh Jacobian gains nothing on a step so small that it can only be noise."""
-    return is_fresh and rate > NEWTON.stalled_rate and step < NEWTON.noise_step
+def _is_stalled(step: float, rate: float, are_fresh: bool) -> bool:
+    """Whether a step so small that it may be noise gains nothing on the one before, though both had fresh Jacobians."""
+    return are_fresh and rate > NEWTON.stalled_rate and step < NEWTON.noise_step
 
 
 def _is_hopeless(collocation: Collocation, patience: int, iteration: int, step: float, setbacks: int) -> bool:

@@ -1,14 +1,15 @@
 """A march that spares Newton's method work, with what it has seen before: an earlier cycle, or a rejected trial.
 
-These are hints and no more: each panel is solved and judged as ever.
+These are hints and no more: each panel is solved and judged as ever. But the equations of a stiff panel may have
+several solutions, and a hint may lead to one that leaps before the first node. So the result must join the last panel.
 """
 
 import math
 
 import numpy as np
 
-from fdec.runtime.numbers import Array
-from fdec.runtime.panels.collocation import Collocation, Solved
+from fdec.runtime.numbers import Array, largest_size
+from fdec.runtime.panels.collocation import TINY, Collocation, Solved
 from fdec.runtime.panels.integrator import Frame, Integrator
 from fdec.runtime.panels.lengths import Pace
 from fdec.runtime.panels.march import March, Try
@@ -32,6 +33,10 @@ class RecurrentMarch(March):
         self.orbit: Orbit | None = None
         self.precedent: float | None = None
         self.too_long: list[Trial] = []  # those that may reach beyond the present panel, the latest last
+        self.no_scale = np.zeros(len(controller.watched))
+        self.is_hinted = False  # the latest solution
+        self.gaps_allowed = np.full(integrator.layout.rows, RECURRENCE.gap_in_density)
+        self.gaps_allowed[controller.watched] = RECURRENCE.gap_in_row
 
     @staticmethod
     def suits(collocation: Collocation) -> bool:
@@ -72,16 +77,32 @@ class RecurrentMarch(March):
 
     def _try(self, panel: Panel) -> Try:
         tried = super()._try(panel)
+        if self.is_hinted and panel.offset and not self._joins(tried):
+            self.precedent, self.too_long = None, []
+            tried = super()._try(panel)
         is_roughly_known = 1 < tried.decision.excess < RECURRENCE.roughly_known / self.controller.panel_tolerance
         is_plain = panel.stretch == 1 and not (panel.weight or (panel.is_start and self.integrator.layout.has_weights))
         if tried.trial and is_roughly_known and is_plain:
             self.too_long.append(tried.trial)
         return tried
 
+    def _joins(self, tried: Try) -> bool:
+        """Whether every row sets out from where the last panel left it, as nearly as the panel is resolved."""
+        if tried.trial is None or tried.decision.excess == math.inf:
+            return True
+        values = tried.trial.solved.values
+        tails = max(tried.decision.excess * self.controller.panel_tolerance, self.accuracy, RECURRENCE.least_tails)
+        gaps = values.dot(self.integrator.rule.left_end) - self.values[-1][:, -1]
+        sizes = np.maximum.reduce(abs(values), axis=1, initial=TINY)
+        return largest_size(gaps / (sizes * self.gaps_allowed)) <= tails
+
     def _solve(self, panel: Panel, frame: Frame, t: Array, base: Array) -> Solved | None:
+        self.is_hinted = False
         if (guess := self._guess(panel, frame)) is not None:
-            goal = Goal(self.controller.scale(panel), NEWTON.patience, self.accuracy)
+            # A row that is small for now may be all error in the hint, so each is held to its present size.
+            goal = Goal(self.no_scale, NEWTON.patience, self.accuracy, is_hint=True)
             if solved := newton(self.collocation, frame, t, base, guess, goal):
+                self.is_hinted = True
                 return solved
             self.precedent, self.too_long = None, []
         return super()._solve(panel, frame, t, base)

@@ -115,6 +115,7 @@ class Newton:
     # once. Its solution would hardly be resolved anyway.
     large_steps: int = 4
     large_step: float = 0.1
+    misleading_step: float = 4  # a hint that was right in size and wrong in sign would take a step of 2
     iterations_per_setback: int = 8  # one step that grows is forgiven for this much patience
 
     # Its error has one sign from panel to panel, so it stays this far below their tolerance. Van der Pol's oscillator
@@ -146,6 +147,10 @@ class Recurrence:
     roughly_known: float = 1e-3  # a rejected panel with smaller tails is the guess for a shorter one
     covered: float = 1.001  # up to this share of it: a polynomial of degree 23 is worthless just beyond its panel
     shortest_rough: float = 1e-3  # of the interval: where there are switches, a shorter panel gets no such guess
+    # A panel that was solved from a hint may miss the end of the last by so many times its own last coefficients.
+    gap_in_row: float = 100
+    gap_in_density: float = 1e4
+    least_tails: float = 10 * EPS
     # The first try makes a row's slope times length^order this large. Resolved first panels have 2 to 16, and any
     # choice from 4 to 16 saves the same: a twentieth of the work on eight nonlinear problems at tol = 1e-6.
     first_feedback: float = 6

@@ -47,6 +47,11 @@ _ENDINGS = {
         "Check whether the kernel vanishes at the moving limit. If it does so throughout, give it and the right-hand "
         "side as formulae, which can be differentiated. If at that point alone, end the interval before it.",
     ),
+    "astray": (
+        "The march had lost all its digits when it ended at {where}. The true solution may well go on.",
+        "Nearby solutions move apart, as in a chaotic or unstable system. Shorten the interval. If the solution stays "
+        "near an unstable one that you know, make their difference the unknown.",
+    ),
     "panels": (
         "The march stopped at {where}: the whole interval would need more panels than the limit of {limit}.",
         "Shorten the interval. If the solution oscillates fast or chatters across a jump, that is the cause.",
@@ -57,15 +62,20 @@ _ENDINGS = {
 def failure(stalled: Stalled, domain: Domain, unknowns: list[int], limit: int) -> tuple[SolveError, int]:
     """The error to raise, and how many panels are sound enough to hand over with it."""
     mesh = stalled.trajectory.mesh
-    reached = mesh[-1].begin + mesh[-1].length if mesh else 0.0
+    reached = distance_reached(mesh)
     where = f"{domain.variable} = {domain.position(reached):.10g}"
     cause, remedy = _ENDINGS[stalled.cause]
     error = SolveError(cause.format(where=where, limit=limit), remedy)
-    is_singular = stalled.cause in ("newton", "singular")
-    if (is_singular or stalled.cause == "overflow") and blows_up(stalled.trajectory, unknowns, reached):
+    is_singular = stalled.cause in ("newton", "singular", "astray")
+    if stalled.cause in ("newton", "singular", "overflow") and blows_up(stalled.trajectory, unknowns, reached):
         error, is_singular = BlowUpError(f"The solution blows up at {where}.", "End the interval before then."), True
     error.time = float(domain.position(reached))
     return error, sum(panel.begin + panel.length <= reached * (1 - MARGIN * is_singular) for panel in mesh)
+
+
+def distance_reached(mesh: list[Panel]) -> float:
+    """From the start to the end of the last panel."""
+    return mesh[-1].begin + mesh[-1].length if mesh else 0.0
 
 
 def blows_up(trajectory: Trajectory, unknowns: list[int], reached: float) -> bool:
@@ -85,7 +95,7 @@ def blows_up(trajectory: Trajectory, unknowns: list[int], reached: float) -> boo
 def accurate_until(mesh: list[Panel], errors: Array, level: float) -> float:
     """The distance up to which the errors, one for each panel, stay within `level`."""
     failed = np.flatnonzero(errors > level)
-    return mesh[failed[0]].begin if len(failed) else mesh[-1].begin + mesh[-1].length
+    return mesh[failed[0]].begin if len(failed) else distance_reached(mesh)
 
 
 def likely_cause(system: System, layout: Layout, first: Panel, span: float, worst: float) -> str:

@@ -29,7 +29,7 @@ ONE = np.ones(1)
 
 
 class Stalled(Exception):
-    """The march cannot go on. `cause` is "newton", "singular", "overflow", "negative" or "panels"."""
+    """The march cannot go on. `cause` names one of the endings in `failures`, such as "singular"."""
 
     def __init__(self, cause: str, trajectory: Trajectory) -> None:
         self.cause, self.trajectory = cause, trajectory
@@ -85,8 +85,8 @@ class March:
 
     @cached_property
     def accuracy(self) -> float:
-        """What Newton's method aims at. Drafts are differenced and switches are located, which takes every digit."""
-        if self.shortest_start or not self.collocation.is_smooth:
+        """What Newton's method aims at. It takes every digit to difference drafts, locate switches, or be careful."""
+        if self.shortest_start or not self.collocation.is_smooth or self.controller.local_scaling:
             return EPS / 2
         return max(self.controller.panel_tolerance / NEWTON.margin, EPS / 2)
 

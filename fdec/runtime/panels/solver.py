@@ -19,7 +19,7 @@ from fdec.runtime.panels.calculus import Function
 from fdec.runtime.panels.collocation import Collocation
 from fdec.runtime.panels.curve import Measured, PanelCurve, largest, measure, relative, rows_of, safety_for, sharpened
 from fdec.runtime.panels.drafts import GuidedMarch, Reusable, draft_rule, shortest_start
-from fdec.runtime.panels.failures import accurate_until, blows_up, failure, likely_cause, shortfall
+from fdec.runtime.panels.failures import accurate_until, failure, likely_cause, shortfall
 from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.march import March, Stalled
 from fdec.runtime.panels.mesh import Panel, Segment, segments
@@ -27,6 +27,7 @@ from fdec.runtime.panels.piecewise import Grid
 from fdec.runtime.panels.recurrence import RecurrentMarch
 from fdec.runtime.panels.replay import replay
 from fdec.runtime.panels.rule import rule_of
+from fdec.runtime.panels.second_march import best_march
 from fdec.runtime.panels.step_control import StepController
 from fdec.runtime.panels.system import Layout, System
 from fdec.runtime.panels.trajectory import NODES, TAIL, Trajectory, panel_limit
@@ -137,22 +138,8 @@ class Run:
         return checked
 
     def initial(self) -> Checked:
-        """A march, and where it misses tol in a way that more care could mend, a careful one."""
-        first = self.checked(self.march(self.panel_tolerance, False, self.limit))
-        error, count = first.errors.max(), len(first.trajectory.mesh)
-        if error > 1e-3 and blows_up(first.trajectory, list(self.system.unknowns), self.scan.domain.length):
-            raise Stalled("singular", first.trajectory)  # at the very end, as far as rounding can tell
-        is_cheap, is_near = count < TOLERANCES.retried_up_to, error < TOLERANCES.retried_within * self.overall_tolerance
-        has_room = self.overall_tolerance >= TOLERANCES.lenient_from  # for a finer panel tolerance to gain much
-        is_close = (is_cheap or is_near) if has_room else (is_cheap and is_near and error > 30 * EPS)
-        if error <= self.overall_tolerance or not (is_close or first.hides_growth or self.dips(first.trajectory)):
-            return first
-        finer = max(self.panel_tolerance / TOLERANCES.careful_margin, TOLERANCES.finest)
-        try:
-            careful = self.march(finer, True, min(self.limit, 3 * count + 1000))
-        except Stalled:
-            return first
-        return min(first, self.checked(careful), key=lambda checked: checked.merit)
+        """The solution of an initial-value problem. Raises Stalled if it ends early."""
+        return best_march(self)
 
     def draft(self, shortcuts: Shortcuts) -> Checked:
         """One march, or one replay of the mesh that is given, with no check."""
@@ -190,12 +177,6 @@ class Run:
         controller = StepController(self.collocation, self.scan, panel_tolerance, local_scaling)
         kind = RecurrentMarch if RecurrentMarch.suits(self.collocation) else March
         return kind(self.integrator(), controller, start).run(self.segments, limit)
-
-    def dips(self, trajectory: Trajectory) -> bool:
-        """Whether an unknown falls far below its earlier size and then grows again, and its errors with it."""
-        sizes = abs(trajectory.values[:, list(self.system.unknowns)]).max(axis=2)
-        later = np.maximum.accumulate(sizes[::-1])[::-1]
-        return bool((TOLERANCES.deep_dip * sizes < np.minimum(np.maximum.accumulate(sizes), later)).any())
 
     def checked(self, trajectory: Trajectory) -> Checked:
         """Solves again on the same mesh with other nodes, and measures the errors against that."""

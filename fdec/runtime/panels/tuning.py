@@ -23,9 +23,9 @@ class Tolerances:
     lenient_margin: float = 10
     finest: float = 3e-15  # Chebyshev coefficients computed from rounded values fall no lower
     coarsest: float = 1e-6  # a looser one would save few panels, and the checks between nodes need resolved rows
-    careful_margin: float = 1000  # a second march asks for three more digits, which at the default tol is `finest`
+    careful_margin: float = 1000  # a second march asks for three more digits, or for as many as were missed
     retried_within: float = 30  # a miss of tol by less than this factor is worth a second march,
-    retried_up_to: int = 300  # if the first had fewer panels than this, and so was cheap; if lenient, either will do
+    retried_up_to: int = 300  # if the first had fewer panels than this, and so was cheap; if lenient, any miss is
     deep_dip: float = 1e4  # an unknown that falls by this factor and returns has lost as many digits
 
     def for_panel(self, tol: float) -> float:

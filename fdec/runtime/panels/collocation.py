@@ -14,6 +14,7 @@ from fdec.errors import IllPosedError, UnsupportedError
 from fdec.runtime.data.near import Near, parts_of
 from fdec.runtime.domain import Domain
 from fdec.runtime.numbers import EPS, Array, are_finite, largest_size, scatter
+from fdec.runtime.panels import cancellation
 from fdec.runtime.panels.functional import Coupling
 from fdec.runtime.panels.integrator import Frame
 from fdec.runtime.panels.mesh import Segment
@@ -21,7 +22,7 @@ from fdec.runtime.panels.not_analytic import Differences, in_real_parts
 from fdec.runtime.panels.past import Past
 from fdec.runtime.panels.pattern import Solver, pattern_of
 from fdec.runtime.panels.system import Layout, System
-from fdec.runtime.panels.tracing import Trace, misrounding
+from fdec.runtime.panels.tracing import RowFunction, Trace, misrounding
 from fdec.runtime.panels.tuning import NEWTON, NOISE_PROBE
 
 TINY = 1e-290  # stands for the size of a row that is zero; times a tolerance it is still a normal float
@@ -107,18 +108,35 @@ class Collocation:
         return None if np.array_equal(1j * along_real, along_imaginary) else differences
 
     def for_checks(self, times: Array, values: Array) -> "Collocation":
-        """The equations with which to check a solution, given by panel. If it nears a 0/0, they round differently.
+        """The equations with which to check a solution, given by panel. They differ where both would round alike."""
+        return self._past_zero_over_zero(times, values) or self._past_cancellation(times, values) or self
 
-        (1 - cos(u)) / u^2 is zero for every u below 1e-8, and so it would be at any other nodes.
-        """
+    def _past_zero_over_zero(self, times: Array, values: Array) -> "Collocation | None":
+        """(1 - cos(u)) / u^2 is zero for every u below 1e-8, and so it would be at any other nodes."""
         if not self._trace.divides:
-            return self
-        other = copy.copy(self)
-        other.system = replace(self.system, residuals=misrounding(self.system.residuals))
+            return None
+        other = self._with_residuals(misrounding(self.system.residuals))
         t, rows = times.ravel(), np.hstack(list(values))
         changes = np.nan_to_num(abs(other.residuals(t, rows) - self.residuals(t, rows)))
         highest = self.linearised(abs(self.slopes(t, rows)) * self.on_densities[:, None], abs(rows))
-        return other if (changes.max(axis=1) > CANCELLED * highest.max(axis=1)).any() else self
+        return other if (changes.max(axis=1) > CANCELLED * highest.max(axis=1)).any() else None
+
+    def _past_cancellation(self, times: Array, values: Array) -> "Collocation | None":
+        """Only a system can have a slow part beside terms that cancel. A single equation would damp the error."""
+        if self.layout.densities == 1 or self.system.conditions:
+            return None
+        times, values = times[:, cancellation.SAMPLED], values[:, :, cancellation.SAMPLED].swapaxes(0, 1)
+        t, rows = times.ravel(), values.reshape(len(values), -1)
+        slopes = self.slopes(t, rows).reshape(-1, *times.shape)
+        if not cancellation.may_cancel(self.pattern, self.layout, slopes, values, self.span):
+            return None
+        residuals = cancellation.in_extended_precision(self.system.residuals, t, rows)
+        return self._with_residuals(residuals) if residuals else None
+
+    def _with_residuals(self, residuals: RowFunction) -> "Collocation":
+        other = copy.copy(self)
+        other.system = replace(self.system, residuals=residuals)
+        return other
 
     def residuals(self, t: Array, values: Array) -> Array:
         return self.stacked(self.system.residuals(t, values), len(t))

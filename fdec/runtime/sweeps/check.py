@@ -117,12 +117,13 @@ def replay(model: Course, integrator: Integrator, shake: float = 0.0) -> Course:
 
 
 def _is_sound(course: Course, grid: Grid) -> Array:
-    """By member, whether it has solved its own equations, and nears no 0/0."""
+    """By member, whether it has solved its own equations, nears no 0/0, and has no large terms that cancel."""
     family, is_sound = course.family, np.ones(course.family.size, bool)
     for first in range(0, len(course.mesh), PANELS_AT_ONCE):
         part = slice(first, first + PANELS_AT_ONCE)
         t, values = grid.times[part].ravel(), np.concatenate(course.values[part], axis=1)
         is_sound &= family.agrees(t, values) & ~screens.may_near_zero_over_zero(family, t, values)
+        is_sound &= ~screens.may_cancel(family, grid.times[part], course.values[part])
     return is_sound
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from fdec.runtime.data.scan import DataScan
 from fdec.runtime.numbers import Array
+from fdec.runtime.panels import cancellation
 from fdec.runtime.panels.between_nodes import GENTLE_RATIO, missed_feature
 from fdec.runtime.panels.collocation import CANCELLED, NEGLIGIBLE
 from fdec.runtime.panels.events import BESIDE_END
@@ -98,6 +99,16 @@ def may_near_zero_over_zero(family: Family, t: Array, values: Array) -> Array:
     changes = np.nan_to_num(abs(misrounded - family.evaluated("residuals", t, values)))
     highest = family.linearised(abs(family.slopes(t, values)), abs(values) * family.on_densities)
     return (changes.max(axis=1) > CANCELLED * highest.max(axis=1)).any(axis=0)
+
+
+def may_cancel(family: Family, times: Array, values: Array) -> Array:
+    """Whether large terms cancel, on these panels of a system. Values are by panel, row, node and member."""
+    if family.layout.densities == 1:
+        return np.zeros(family.size, bool)
+    times, values = times[:, cancellation.SAMPLED], values[:, :, cancellation.SAMPLED].swapaxes(0, 1)
+    slopes = family.slopes(times.ravel(), values.reshape(len(values), times.size, -1))
+    pattern, span = family.run.collocation.pattern, family.run.collocation.span
+    return cancellation.may_cancel(pattern, family.layout, slopes.reshape(-1, *values.shape[1:]), values, span)
 
 
 def may_hide_growth(family: Family, length: float, rule: Rule, t: Array, values: Array) -> Array:

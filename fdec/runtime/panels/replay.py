@@ -21,7 +21,7 @@ def replay(collocation: Collocation, integrator: Integrator, model: Trajectory, 
     """The problem on the model's mesh, with the integrator's nodes. It stops where Newton's method fails.
 
     With other nodes than the model's, it is a check of the model. With `shake`, what each panel recalls of the past is
-    off by that share, up and down in turn.
+    off by about that share.
     """
     layout, rule = integrator.layout, integrator.rule
     if len(model.mesh) > 1:
@@ -35,7 +35,7 @@ def replay(collocation: Collocation, integrator: Integrator, model: Trajectory, 
             t = frame.times(panel)
             base, past = frame.base(t, history, ONE), chronicle.before(panel, frame)
             if shake:
-                base = base * (1 + shake * (-1) ** index)  # a steady error would only move an equilibrium
+                base = base * shaken(layout, index, shake)[:, None]
             if panel.weight:
                 polynomials = model.values[index] * to_polynomials(layout, model.rule, panel)
                 guesses[index] = polynomials @ to_nodes / frame.weights(t)
@@ -55,6 +55,16 @@ def replay(collocation: Collocation, integrator: Integrator, model: Trajectory, 
                 chronicle.keep(panel, frame, solved.values)
             progress.advance_to(index)
     return Trajectory(model.mesh, rule, np.array(values).reshape(-1, layout.rows, rule.size), ONE)
+
+
+def shaken(layout: Layout, panel: int, shake: float) -> Array:
+    """The factor for each row on this panel of a shaken solve.
+
+    A steady error would only move an equilibrium, so it is up and down in turn. It differs from row to row, or the
+    difference of two rows would be spared.
+    """
+    rows = np.arange(layout.rows)
+    return np.asarray(1 + shake * (-1.0) ** (rows + panel) * (1 - 0.4 * (0.618 * rows % 1)))
 
 
 def _scales(layout: Layout, model: Trajectory) -> Array:

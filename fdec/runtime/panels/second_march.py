@@ -8,11 +8,10 @@ blow up.
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from fdec.runtime.numbers import EPS, Array
+from fdec.runtime.numbers import EPS
 from fdec.runtime.panels.curve import NO_DIGIT
 from fdec.runtime.panels.failures import MARGIN, blows_up, distance_reached
+from fdec.runtime.panels.magnification import dips
 from fdec.runtime.panels.march import Stalled
 from fdec.runtime.panels.trajectory import Trajectory
 from fdec.runtime.panels.tuning import TOLERANCES
@@ -92,11 +91,5 @@ def _may_gain(run: "Run", first: "Checked") -> bool:
         is_close = is_cheap or error < NO_DIGIT
     else:
         is_close = is_cheap and 30 * EPS < error < TOLERANCES.retried_within * run.overall_tolerance
-    return is_close or first.hides_growth or _dips(first.trajectory.values[:, list(run.system.unknowns)])
-
-
-def _dips(values: Array) -> bool:
-    """Whether an unknown falls far below its earlier size and then grows again, and its errors with it."""
-    sizes = abs(values).max(axis=2)
-    later = np.maximum.accumulate(sizes[::-1])[::-1]
-    return bool((TOLERANCES.deep_dip * sizes < np.minimum(np.maximum.accumulate(sizes), later)).any())
+    unknowns = first.trajectory.values[:, list(run.system.unknowns)].swapaxes(0, 1)
+    return is_close or first.hides_growth or bool(dips(unknowns, TOLERANCES.deep_dip))

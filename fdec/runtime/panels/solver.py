@@ -14,10 +14,22 @@ from fdec.runtime.data.scan import DataScan
 from fdec.runtime.data.slopes import second_opinion
 from fdec.runtime.domain import SHORTEST, Domain
 from fdec.runtime.numbers import EPS, Array
+from fdec.runtime.panels import magnification
 from fdec.runtime.panels.boundary import replay_boundary, solve_boundary
 from fdec.runtime.panels.calculus import Function
+from fdec.runtime.panels.cancellation import SAMPLED
 from fdec.runtime.panels.collocation import Collocation
-from fdec.runtime.panels.curve import Measured, PanelCurve, largest, measure, relative, rows_of, safety_for, sharpened
+from fdec.runtime.panels.curve import (
+    NO_DIGIT,
+    Measured,
+    PanelCurve,
+    largest,
+    measure,
+    relative,
+    rows_of,
+    safety_for,
+    sharpened,
+)
 from fdec.runtime.panels.drafts import GuidedMarch, Reusable, draft_rule, shortest_start
 from fdec.runtime.panels.failures import accurate_until, failure, likely_cause, shortfall
 from fdec.runtime.panels.integrator import Integrator
@@ -208,8 +220,10 @@ class Run:
                 break
         if system.conditions:
             return Checked(trajectory, functions, witnesses, errors, False)
-        if SHAKEN_FROM < errors.max() < 1 and self.is_magnified(errors, measured):
-            errors = np.where(self.is_all_rounding(collocation, trajectory), np.inf, errors)
+        may_be_lost = SHAKEN_FROM < errors.max() < 1 and self.is_magnified(errors, measured)
+        if may_be_lost or (errors.max() < 1 and self.may_magnify(grid, trajectory.values)):
+            effects = self.rounding_effects(collocation, trajectory)
+            errors = np.where(np.maximum.accumulate(effects > NO_DIGIT, axis=1), np.inf, np.fmax(errors, effects))
         raised = unfollowed_errors(self.collocation, grid, trajectory.values, errors, self.panel_tolerance)
         return Checked(trajectory, functions, witnesses, errors if raised is None else raised, raised is not None)
 
@@ -221,11 +235,21 @@ class Run:
         tails = [abs(each.function.piecewise.coefficients[-TAIL:]).max() / each.sizes.max() for each in measured]
         return not error <= ABOVE_TAILS * min(max(tails), self.panel_tolerance)
 
-    def is_all_rounding(self, collocation: Collocation, trajectory: Trajectory) -> Array:
-        """By unknown and panel, whether one rounding on each panel so far could change its first digit.
+    def may_magnify(self, grid: Grid, values: Array) -> bool:
+        """Whether the equations could magnify errors, though the checks have not shown it."""
+        layout, values = self.layout, values.swapaxes(0, 1)
+        if layout.densities > 1:
+            return bool(magnification.dips(values[: layout.densities]))
+        times = grid.times[:, SAMPLED]
+        slopes = self.collocation.slopes(times.ravel(), values[:, :, SAMPLED].reshape(layout.rows, -1))
+        pattern, lengths = self.collocation.pattern, grid.columns[4]
+        return bool(magnification.may_grow(pattern, layout, slopes.reshape(-1, *times.shape), lengths))
 
-        Such a solution has grown out of its own rounding errors, and those of the checks may be alike by chance.
-        A disturbance far above rounding leaves nothing to chance.
+    def rounding_effects(self, collocation: Collocation, trajectory: Trajectory) -> Array:
+        """By unknown and panel, the relative error that one rounding on each panel would make.
+
+        The rounding errors of the checks may be like the solution's by chance. A disturbance far above rounding leaves
+        nothing to chance.
         """
         shaken = replay(collocation, self.integrator(), trajectory, shake=SHAKE * EPS).values
         values, unknowns = trajectory.values, list(self.system.unknowns)
@@ -233,7 +257,7 @@ class Run:
         changes[: len(shaken)] = abs(shaken - values[: len(shaken)])[:, unknowns, -1] / SHAKE
         sizes = abs(values[:, unknowns]).max(axis=(0, 2))
         sizes[sizes < NOISE_SHARE * sizes.max()] = sizes.max()
-        return np.maximum.accumulate(changes > sizes / 10).T
+        return np.asarray(changes / sizes).T
 
     def measured(self, function: Function, witness: Function) -> Measured:
         """The errors of one unknown. Beside a logarithm its weight stays: the analysis of the start has set it."""

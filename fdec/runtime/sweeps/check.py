@@ -19,6 +19,7 @@ from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.newton import Goal
 from fdec.runtime.panels.piecewise import Grid
+from fdec.runtime.panels.replay import shaken
 from fdec.runtime.panels.rule import Rule, transfer
 from fdec.runtime.panels.solver import CHECKS, SHAKE, SHAKEN_FROM, Checked, relative_errors
 from fdec.runtime.panels.trajectory import TAIL, Trajectory
@@ -77,9 +78,13 @@ def outcomes(course: Course) -> dict[Member, Outcome]:
                 checked[index] = Checked(course.trajectory(index), functions, witnesses, errors, False)
                 magnified += [index] if run.is_magnified(errors, measured) else []
         pending = magnified
-    if shaken := [index for index in pending if checked[index].errors.max() > SHAKEN_FROM]:
-        for index in np.compress(_may_be_all_rounding(course.part(np.array(shaken))), shaken):
-            del checked[index]
+    is_suspect = screens.may_magnify(family, grid, course.values)
+    is_suspect[[index for index in pending if checked[index].errors.max() > SHAKEN_FROM]] = True
+    if suspects := [index for index in sorted(checked) if is_suspect[index]]:
+        for index, effects in zip(suspects, _rounding_effects(course.part(np.array(suspects))), strict=True):
+            each = checked.pop(index)
+            if effects.max() <= min(run.overall_tolerance, MOST_ERROR):
+                checked[index] = each._replace(errors=np.maximum(each.errors, effects))
     for index in list(_with_unfollowed_modes(course, grid, checked)):
         del checked[index]
     return {family.members[index]: run.outcome(each, run.scan.domain) for index, each in checked.items()}
@@ -100,7 +105,7 @@ def replay(model: Course, integrator: Integrator, shake: float = 0.0) -> Course:
             t = frame.times(panel)
             base = family.base(frame, t, history, start)
             if shake:
-                base *= 1 + shake * (-1) ** index
+                base *= shaken(layout, index, shake)[:, None, None]
             if (weights := weights_of(frame, t)) is None:
                 guess = product(to_nodes, model.values[index])
             else:
@@ -152,12 +157,12 @@ def _with_unfollowed_modes(course: Course, grid: Grid, checked: dict[int, Checke
             yield index
 
 
-def _may_be_all_rounding(course: Course) -> Array:
-    """By member, whether one rounding on each panel could change the first digit of an unknown."""
+def _rounding_effects(course: Course) -> Array:
+    """By member, unknown and panel, the relative error that one rounding on each panel would make."""
     unknowns = list(course.family.system.unknowns)
-    shaken = replay(course, course.family.integrator(), SHAKE * EPS).values
-    changes = abs(shaken[:, unknowns, -1] - course.values[:, unknowns, -1]).max(axis=0) / SHAKE
-    return ~(changes <= abs(course.values[:, unknowns]).max(axis=(0, 2)) / 10).all(axis=0)
+    again = replay(course, course.family.integrator(), SHAKE * EPS).values
+    changes = abs(again[:, unknowns, -1] - course.values[:, unknowns, -1]) / SHAKE
+    return np.asarray(changes / (abs(course.values[:, unknowns]).max(axis=(0, 2)) + TINY)).T
 
 
 def _measured(model: Course, again: Course) -> Iterator[list[Measured]]:

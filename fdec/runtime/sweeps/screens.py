@@ -12,13 +12,14 @@ import numpy as np
 
 from fdec.runtime.data.scan import DataScan
 from fdec.runtime.numbers import Array
-from fdec.runtime.panels import cancellation
+from fdec.runtime.panels import cancellation, magnification
 from fdec.runtime.panels.between_nodes import GENTLE_RATIO, missed_feature
 from fdec.runtime.panels.collocation import CANCELLED, NEGLIGIBLE
 from fdec.runtime.panels.events import BESIDE_END
 from fdec.runtime.panels.integrator import Frame
 from fdec.runtime.panels.mesh import Panel
 from fdec.runtime.panels.peaks import UNRESOLVED
+from fdec.runtime.panels.piecewise import Grid
 from fdec.runtime.panels.rule import Rule
 from fdec.runtime.panels.stability import SAMPLED_NODES, SEEN_GROWTH
 from fdec.runtime.panels.tracing import Trace, misrounding
@@ -105,10 +106,24 @@ def may_cancel(family: Family, times: Array, values: Array) -> Array:
     """Whether large terms cancel, on these panels of a system. Values are by panel, row, node and member."""
     if family.layout.densities == 1:
         return np.zeros(family.size, bool)
+    slopes, values = _sampled(family, times, values)
+    pattern, span = family.run.collocation.pattern, family.run.collocation.span
+    return cancellation.may_cancel(pattern, family.layout, slopes, values, span)
+
+
+def may_magnify(family: Family, grid: Grid, values: Array) -> Array:
+    """As `Run.may_magnify`, for the whole solution. Values are by panel, row, node and member."""
+    if family.layout.densities > 1:
+        return magnification.dips(values.swapaxes(0, 1)[: family.layout.densities])
+    slopes = _sampled(family, grid.times, values)[0]
+    return magnification.may_grow(family.run.collocation.pattern, family.layout, slopes, grid.columns[4])
+
+
+def _sampled(family: Family, times: Array, values: Array) -> tuple[Array, Array]:
+    """The slopes and the rows at a few nodes of each panel, by entry or row, panel, node and member."""
     times, values = times[:, cancellation.SAMPLED], values[:, :, cancellation.SAMPLED].swapaxes(0, 1)
     slopes = family.slopes(times.ravel(), values.reshape(len(values), times.size, -1))
-    pattern, span = family.run.collocation.pattern, family.run.collocation.span
-    return cancellation.may_cancel(pattern, family.layout, slopes.reshape(-1, *values.shape[1:]), values, span)
+    return slopes.reshape(-1, *values.shape[1:]), values
 
 
 def may_hide_growth(family: Family, length: float, rule: Rule, t: Array, values: Array) -> Array:

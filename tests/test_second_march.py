@@ -32,3 +32,9 @@ def test_a_true_blow_up_from_beside_an_equilibrium_is_claimed():
 def test_a_blow_up_at_the_very_end_is_seen_at_a_loose_tol():
     with pytest.raises(fdec.BlowUpError):
         fdec.solve("u' = u^2; u(0) = 1; t in [0, 1]", tol=1e-2)
+
+
+def test_a_careful_march_allows_for_the_rounding_of_a_long_memory():
+    """While |sin t| is small the solution sticks within 1e-6 of zero, as a difference of terms near 1."""
+    text = "D_C^0.9917366008572406 u = -0.8067900246183072 tanh(741820.6724838058 u) + sin(t); u(0) = 1"
+    assert fdec.solve(f"{text}; t in [0, 9.562725451985656]", tol=4.67e-4).n < 300

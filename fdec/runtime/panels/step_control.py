@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdec.runtime.data.scan import DataScan
-from fdec.runtime.numbers import Array, largest_size
+from fdec.runtime.numbers import Array, is_whole, largest_size
 from fdec.runtime.panels.between_nodes import hidden_jump, missed_event, missed_feature, missed_layer
 from fdec.runtime.panels.collocation import NEGLIGIBLE, TINY, Collocation, Solved
 from fdec.runtime.panels.integrator import Frame
@@ -158,9 +158,19 @@ class StepController:
     def _noise(self, trial: Trial) -> Array:
         """The tails that rounding alone would give."""
         panel, frame, t, base, solved = trial
+        if self.local_scaling and self.powers is None:
+            base = np.maximum(abs(base), self._remembered_sizes()[:, None])
         samples = (self.collocation.noise(panel.segment, frame, t, base, solved) * frame.weights(t))[:, self.watched]
         tails = abs(samples @ frame.integrator.rule.to_chebyshev[:, -TAIL:]).max(axis=(0, 2))
         return RESOLUTION.noise_margin * np.nan_to_num(tails)
+
+    def _remembered_sizes(self) -> Array:
+        """By row, the size of the terms in its history. Those of a fractional integral stay large as it dwindles."""
+        layout = self.collocation.layout
+        sizes = np.zeros(layout.rows)
+        sizes[self.watched] = self.largest
+        has_long_memory = [row.is_power_law and not is_whole(row.order) for row in layout.integrals]
+        return sizes * np.append(np.zeros(layout.densities), has_long_memory)
 
     def _objection(self, trial: Trial, allowed: Array) -> StepDecision | None:
         """Rejects a panel that only looks resolved: it is on another branch, or steps over something."""

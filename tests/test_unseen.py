@@ -96,8 +96,7 @@ def test_a_condition_on_a_value_and_its_conjugate_is_refused_by_name():
 @pytest.mark.parametrize("function", ["sign(u(0))", "floor(u(0))", "step(u(0) - 1)"])
 def test_a_condition_with_a_step_is_not_taken_for_linear(function):
     """The step has no slope, so a linear reading gives u(0) = 2.5, which does not meet the condition."""
-    with pytest.raises(fdec.FdecError):
-        fdec.solve(f"u' = -u; u(0) + {function} = 2.5" + UNIT)
+    assert_right(f"u' = -u; u(0) + {function} = 2.5" + UNIT, lambda t: 1.5 * np.exp(-t))
 
 
 def test_a_chain_with_two_kinds_of_sign_defines_its_first_name():

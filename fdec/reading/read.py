@@ -283,8 +283,6 @@ def _in_order_of_equations(
     """Each equation gets the unknown of its highest derivative, or else the one alone on its left, or else any."""
     if len(unknowns) == 1:
         return tuple(unknowns)
-    if len(unknowns) == 1:
-        return tuple(unknowns)
     spare = {unknown.name: unknown for unknown in unknowns}
     chosen: dict[int, sp.Symbol] = {}
     for index, equation in enumerate(equations):

@@ -20,7 +20,7 @@ from fdec.model.operators.mixed_order import MixedIntegral
 from fdec.model.operators.nonsingular import Relaxing
 from fdec.model.operators.power_law import power_rule
 from fdec.model.operators.tempered import TemperedDerivative
-from fdec.model.terms import derivative, from_powers, multiplied_out
+from fdec.model.terms import from_powers, is_linear, multiplied_out
 from fdec.model.walks import in_fixed_order, nodes_of
 from fdec.planning.panels import named_rows
 from fdec.planning.panels.leibniz import as_product, differentiated, split_product
@@ -316,7 +316,7 @@ class VolterraSystem:
     def _integral_row(
         self, order: sp.Expr, source: sp.Symbol, start: list[Term], meaning: sp.Expr, rate: sp.Expr = ZERO
     ) -> sp.Symbol:
-        if any(free_constants(derivative(c, constant)) for _, c in start for constant in free_constants(c)):
+        if not all(is_linear(c, set(free_constants(c))) for _, c in start):
             raise UnsupportedError(
                 "A derivative of a nonlinear expression needs conditions at the start that fix it there.",
                 "Name the expression as a new unknown.",

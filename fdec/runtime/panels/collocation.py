@@ -82,7 +82,7 @@ class Collocation:
             )
         if layout.kernel_dtype is complex or any(functional.is_complex for functional in system.functionals):
             return True
-        return any(np.iscomplexobj(item) for item in [*sample, layout.own.coefficients])
+        return any(np.iscomplexobj(item) for item in [*sample, layout.own.coefficients, *system.starts.values()])
 
     @cached_property
     def is_explicit(self) -> bool:

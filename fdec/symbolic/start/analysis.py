@@ -9,7 +9,7 @@ from fdec.errors import FdecError, UnsupportedError
 from fdec.model.functions import conj
 from fdec.model.nodes import TINY, At, FreeConstant, free_constants
 from fdec.model.problem import Relation
-from fdec.model.terms import derivative, is_linear
+from fdec.model.terms import SWITCHES, derivative, is_linear
 from fdec.model.walks import in_fixed_order, nodes_of
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.series import ONE, ZERO, Expander, Series, Term, multiplied
@@ -167,8 +167,8 @@ class _Analysis:
     def _holds_for_any_constants(self, found: FirstTerms) -> bool:
         """Whether no values of the constants can show more.
 
-        In a nonlinear equation some may make a term singular. A nonlinear condition may only have looked linear to
-        `_settle`, as one with a conjugate or a step does, so it has to be tried with the values.
+        In a nonlinear equation some may make a term singular. A condition with a conjugate may only have looked linear
+        to `_settle`, so it has to be tried with the values.
         """
         relations = [*(each.equation for each in self.principals), *self.conditions]
         return found.is_unforced and all(is_linear(each.expression, found.series.keys()) for each in relations)
@@ -189,18 +189,32 @@ class _Analysis:
             if is_at_start:
                 limits[point] = expansion.constant_term(facts)
         terms = [term.xreplace(limits) for term in sp.Add.make_args(condition.expression)]
-        if len(limits) < len(points):
+        if len(limits) < len(points) or self._is_for_solver(terms):
             return sp.Add(*terms)
         if not self._settle(terms):
             if free_constants(sp.Add(*terms).xreplace(self.values)):
                 return sp.Add(*terms)
-            if any(node.has(At) for node in nodes_of(condition.expression, conj)):
+            if any(node.has(At, *series) for node in nodes_of(condition.expression, conj)):
                 raise mixes_conjugates(condition)
             values = [limit.xreplace(self.values) for limit in limits.values()]
             raise self.diagnosis.contradicted(condition, values, bool(self.decisive - {condition}))
         if len(self.values) > fixed:
             self.decisive.add(condition)
         return None
+
+    def _is_for_solver(self, terms: list[sp.Expr]) -> bool:
+        """Whether a condition at the start is nonlinear in the constants that are still open, as u'(0) = u(0)^4 is.
+
+        To solve it for one of them would make the series nonlinear in the rest, which no method takes.
+        """
+        terms = [term.xreplace(self.values) for term in terms]
+        constants = free_constants(total := sp.Add(*terms))
+        if is_linear(total, set(constants)):
+            return False
+        holds_typically = self.facts.decide_cancels(terms)  # only an analytic one then holds always, and is redundant
+        if total.has(conj) and len(constants) == 1 and not holds_typically:
+            return False  # Newton's method has no slope for a conjugate, so the constant is tried as if it were real
+        return total.has(conj, *SWITCHES) or not holds_typically
 
     def _settle(self, terms: list[sp.Expr]) -> bool:
         """Makes the sum of the terms zero, if it is not so already, by fixing a constant in which it is linear."""

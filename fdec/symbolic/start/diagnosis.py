@@ -89,7 +89,7 @@ class Diagnosis:
         return refusal.with_fault("infinite", condition.text)
 
     def contradicted(self, condition: Relation, values: list[sp.Expr], has_others: bool) -> UnmetCondition:
-        if len(values) > 1 or free_constants(values[0]):
+        if len(values) != 1 or free_constants(values[0]):
             refusal = self._unmet(condition, "it contradicts the equation or the other conditions")
             return refusal.with_fault("contradicted", condition.text)
         cause = "surplus, and the other conditions make" if has_others else "impossible, since the equation makes"

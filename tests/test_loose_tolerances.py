@@ -30,3 +30,13 @@ def test_a_stiff_first_panel_that_only_looks_resolved_is_solved_again(tol):
     u = fdec.solve(f"D_C^0.97 u + 210 u^3 = {derivative} + {cube}; u(0) = 1; t in [0, 72.9]", tol=tol)
     s = np.linspace(0, 1, 50)
     assert abs(u(72.9 * s) - (1 + s**0.29 - s**0.85 / 2)).max() <= tol
+
+
+@pytest.mark.parametrize("tol", [1e-3, 1e-6])
+def test_dry_friction_gets_an_estimate_though_a_switch_may_lie_on_a_node(tol):
+    """Each half swing is a cosine about 0.1 or -0.1."""
+    u = fdec.solve("u'' = -u - 0.1 sign(u'); u(0) = 2; u'(0) = 0; t in [0, 20]", tol=tol)
+    t = np.linspace(0, 20, 200)
+    swings = np.floor(t / np.pi)
+    expected = 0.1 * (-1) ** swings + (1.9 - 0.2 * swings) * np.cos(t)
+    assert abs(u(t) - expected).max() / 2 <= u.error + 1e-14

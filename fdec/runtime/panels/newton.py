@@ -19,6 +19,7 @@ class Goal(NamedTuple):
     """To come within `accuracy` of the solution in `patience` steps, relative to the watched rows' `scale` or size.
 
     A solve that `is_check` of its guess needs only its distance from that, which a single small step gives.
+    With no patience, that step is taken whatever its size.
     A guess that `is_hint` is given up if it dwarfs some row of the solution, in which its rounding errors would stay.
     """
 
@@ -47,6 +48,8 @@ def newton(
     values = guess + change
     if goal.is_check and collocation.is_smooth and largest_size(change / guess) < NEWTON.checking_step:
         return Solved(values, slopes, solve)
+    if not goal.patience:
+        return Solved(values, slopes, solve) if are_finite(values) else None
     if not collocation.system.linear:
         return _iterated(collocation, frame, t, Solved(values, slopes, solve), change, goal, past)
     values -= frame.spread(solve(collocation.residuals(t, values)))  # one step of iterative refinement

@@ -16,6 +16,8 @@ from fdec.runtime.panels.trajectory import Trajectory
 from fdec.runtime.panels.tuning import NEWTON, TOLERANCES
 from fdec.runtime.panels.weighted import to_polynomials
 
+AROUND_SWITCH = 1e-3  # of the interval. At the loosest tol, a panel across dry friction's switch is a tenth of this
+
 
 def replay(collocation: Collocation, integrator: Integrator, model: Trajectory, shake: float = 0.0) -> Trajectory:
     """The problem on the model's mesh, with the integrator's nodes. It stops where Newton's method fails.
@@ -42,6 +44,9 @@ def replay(collocation: Collocation, integrator: Integrator, model: Trajectory, 
             goal = Goal(scales[index], NEWTON.last_patience, is_check=rule is not model.rule)
             if index:
                 solved = newton(collocation, frame, t, base, guesses[index], goal, past)
+                if solved is None and collocation.system.rough and panel.length < AROUND_SWITCH * collocation.span:
+                    # A switch that lies on a node flips with every step. It stays as the model has it.
+                    solved = newton(collocation, frame, t, base, guesses[index], goal._replace(patience=0), past)
             else:
                 polynomials = model.values[0]
                 if layout.has_weights:

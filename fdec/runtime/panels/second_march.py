@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from fdec.runtime.panels.solver import Checked, Run
 
 FEW_DIGITS = 1e-3  # an error above this may be that of a solution which is about to blow up, or has gone astray
+FULL_ACCURACY = 1e-12  # the default tol, for which the closing in on switches was tuned
 WELL_BEFORE = 0.01  # of the distance covered: so far from a true singularity, digits are left at any tol
 
 
@@ -59,7 +60,15 @@ def _careful(run: "Run", first: Trajectory, error: float) -> "Checked":
     """The careful march that follows a first with this error."""
     margin = max(TOLERANCES.careful_margin, TOLERANCES.lenient_margin * error / run.overall_tolerance)
     finer = max(run.panel_tolerance / margin, TOLERANCES.finest)
-    return _checked(run, run.march(finer, True, min(run.limit, 3 * len(first.mesh) + 1000)))
+    limit = min(run.limit, 3 * len(first.mesh) + 1000)
+    try:
+        trajectory = run.march(finer, True, limit)
+    except Stalled:
+        if not run.system.rough or run.overall_tolerance < TOLERANCES.lenient_from:
+            raise
+        # A row that is held to its present size may not get past a switch at which it vanishes.
+        trajectory = run.march(max(finer, TOLERANCES.for_panel(FULL_ACCURACY)), False, limit)
+    return _checked(run, trajectory)
 
 
 def _checked(run: "Run", trajectory: Trajectory) -> "Checked":

@@ -2,15 +2,17 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy.integrate import quad
 
 import fdec
 
 
-def test_a_population_that_dips_below_the_tolerance_does_not_blow_up():
+@pytest.mark.parametrize("start", [0.5, np.full(2, 0.5)], ids=["scalar", "vector"])
+def test_a_population_that_dips_below_the_tolerance_does_not_blow_up(start):
     """With w = 1/u the equation is linear. The dip goes down to 1e-12."""
-    u = fdec.solve("0.02 u' = (t - 1) u - u^2; u(0) = 0.5; t in [0, 3]", tol=1e-3)
+    u = fdec.solve("0.02 u' = (t - 1) u - u^2; u(0) = c; t in [0, 3]", {"c": start}, tol=1e-3)
     inverse = 2 * math.exp(-75) + 50 * quad(lambda s: math.exp(25 * (s - 1) ** 2 - 100), 0, 3, points=[2.9])[0]
     assert u(3.0) == pytest.approx(1 / inverse, rel=1e-3)
 

@@ -1,6 +1,7 @@
 """Marches a vector problem, checks it with a second solve, and says how it ended."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from fdec.runtime.options import Options
 from fdec.runtime.panels.failures import failure, shortfall
 from fdec.runtime.panels.march import Stalled
 from fdec.runtime.panels.mesh import Panel, Segment, segments
+from fdec.runtime.panels.second_march import FEW_DIGITS
 from fdec.runtime.panels.solver import CHECKS, with_echoes
 from fdec.runtime.panels.stability import HARMLESS_GROWTH, SEEN_GROWTH
 from fdec.runtime.panels.trajectory import NODES, Trajectory, panel_limit
@@ -176,7 +178,12 @@ def solve(system: System, scan: DataScan, options: Options) -> Outcome:
         part = None if is_draft else part_reached(stopped.marched, scan.domain)
         if part is None:
             raise stopped.error from None
-        raise Unfinished(stopped.error, part, _outcome(run, system, stopped.marched, part)) from None
+        so_far = _outcome(run, system, stopped.marched, part)
+        if so_far.error > FEW_DIGITS and sum(system.sizes) <= CHEAP_UP_TO:  # its own errors may have ended the march
+            with suppress(Stopped):
+                careful = replace(run, most_directions=0, is_careful=True, most_panels=3 * so_far.n + 100)
+                return _outcome(careful, system, careful.march(system), scan.domain)
+        raise Unfinished(stopped.error, part, so_far) from None
     best = _outcome(run, system, first, scan.domain, is_draft and not first.is_reduced)
     is_close = best.error < TOLERANCES.retried_within * run.tol
     if best.error <= run.tol or (is_close and sum(system.sizes) > CHEAP_UP_TO):

@@ -21,6 +21,10 @@ POINTS = np.array([0.0, 0.3, 1.0])
         ("u'' = 0; u'(0) = u(0)^3; u'(0) + u(0) = 2", lambda t: 1 + t),
         ("u'' = 0; u'(0) = u(0)^2; u(0) = 2", lambda t: 2 + 4 * t),
         ("u'' = 0; u(0) + 2 conj(u'(0)) = i; u'(0) = i", lambda t: 3j + 1j * t),
+        ("u' = -u; u(0)^2 = 4; guess: u = -1", lambda t: -2 * np.exp(-t)),
+        ("u'' = 0; u'(0) = u(0)^2; u(1) = 2; guess: u = 5 t - 3", lambda t: 4 * t - 2),
+        ("u'' = 0; u'(0) = u(0)^2; u(1) = 2; guess: u = 2", lambda t: 1 + t),
+        ("u'' = 0; u(0) + u'(0)^2 = 2; u(1) = 2; guess: u = 2 t", lambda t: 1 + t),
         ("u^2 = -1 - t; u(0) = i", lambda t: 1j * np.sqrt(1 + t)),
     ],
 )

@@ -17,6 +17,7 @@ from fdec.runtime.panels.mesh import Panel, Segment, halved_to_fit
 from fdec.runtime.panels.rule import rule_of
 from fdec.runtime.panels.sensitivity import SENSITIVE, Probe, is_repeatable, probe, rounding_changes, share_a_digit
 from fdec.runtime.panels.stretches import usual_stretch
+from fdec.runtime.panels.system import Layout
 from fdec.runtime.panels.trajectory import Trajectory
 
 MOST_ROUNDS = 100  # of refinement. Each halves a panel at least, and 52 halvings reach the spacing of floats
@@ -212,6 +213,7 @@ def _first_guesses(newton: BoundaryNewton) -> list[Trajectory]:
     if not system.guess:
         changed.values[:, list(system.unknowns)] += 1
         return [simplest, replace(changed, constants_with_one=np.r_[1, changed.constants_with_one[1:] + 1])]
+    guessed = list(system.guess)
     for row, function in system.guess.items():
         changed.values[:, row] = [function(t) + 0 * t for t in newton.times]
         # Nonlinear terms may hold ordinary derivatives too.
@@ -220,4 +222,16 @@ def _first_guesses(newton: BoundaryNewton) -> list[Trajectory]:
             slopes = changed.values[:, row] @ newton.rule.slope / np.array([[p.length] for p in newton.mesh])
             slopes[0] = slopes[1, 0]
             changed.values[:, source], row = slopes, source
-    return [changed]
+            guessed.append(row)
+    return [_with_own_constants(changed, guessed, layout)]
+
+
+def _with_own_constants(guess: Trajectory, rows: list[int], layout: Layout) -> Trajectory:
+    """The guess, with the free constants that give these rows their first values, for a nonlinear condition."""
+    rows = [row for row in rows if layout.weights[row] == 0]
+    levels = layout.own.coefficients[:, rows, 0]  # the terms in t^0
+    misses = guess.values[0, rows, 0] - guess.constants_with_one @ levels
+    if not np.isfinite(misses).all():
+        return guess
+    change = np.linalg.lstsq(levels[1:].T, misses)[0]
+    return replace(guess, constants_with_one=guess.constants_with_one + np.r_[0, change])

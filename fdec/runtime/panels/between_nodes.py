@@ -189,21 +189,33 @@ class _Between:
         sizes = abs(collocation.residuals(*self.at(*probes)))
         # On the first panel, residuals grow towards the start as the most singular row does.
         power = frame.stretch * min(frame.layout.weights.min(), 0) if self.is_weighted else 0.0
-        if power:
-            sizes *= probes.places**-power
+        shares = probes.places**-power
         for functional in collocation.system.functionals:
             sizes[functional.equation] = 0  # known at the nodes alone
         near_start = slice(count, count + len(_TOWARDS_END))
         if has_start:
-            sizes[:, near_start] *= probes.places[near_start] ** (frame.stretch * frame.layout.orders.min(initial=1))
+            shares[near_start] *= probes.places[near_start] ** (frame.stretch * frame.layout.orders.min(initial=1))
+        sizes *= shares
         excess = sizes[:, count:] - UNUSUAL * np.sort(sizes[:, :count])[:, count // 2, None]
         if not (excess > 0).any():
             return None
+        if has_start:
+            excess -= (shares * self._magnified_rounding(probes))[:, count:]
         terms = collocation.linearised(abs(collocation.slopes(self.t, self.values)), abs(self.values))
         failed = (excess > ROUNDING * (terms * self.rule.nodes**-power).max(axis=1, keepdims=True)).any(axis=0)
         if has_start and failed[: len(_TOWARDS_END)].any():
             failed[: len(_TOWARDS_END)] &= self.are_plain(self.levels(probes.places[near_start])).any(axis=0)
         return float(self.panel.length * probes.places[count:][failed].min() ** frame.stretch) if failed.any() else None
+
+    def _magnified_rounding(self, probes: _Places) -> Array:
+        """What the rounding of the rows adds to the residuals where a coefficient is larger than at the first node.
+
+        In u'' + u'/t that grows without bound towards the start, however short the panel is.
+        """
+        times = np.append(self.t[0], self.at(*probes)[0])
+        slopes = abs(self.collocation.slopes(times, self.values[:, :1].repeat(len(times), axis=1)))
+        growth = np.nan_to_num(slopes[:, 1:] - slopes[:, :1], posinf=0).clip(0)
+        return ROUNDING * self.collocation.linearised(growth, abs(self.values).max(axis=1, keepdims=True))
 
 
 def _stay_clear_of_zero(collocation: Collocation, panel: Panel, frame: Frame, t: Array, values: Array) -> bool:

@@ -189,7 +189,7 @@ class _Between:
         sizes = abs(collocation.residuals(*self.at(*probes)))
         # On the first panel, residuals grow towards the start as the most singular row does.
         power = frame.stretch * min(frame.layout.weights.min(), 0) if self.is_weighted else 0.0
-        shares = probes.places**-power
+        shares = probes.places**-power if power else np.ones(len(probes.places))
         for functional in collocation.system.functionals:
             sizes[functional.equation] = 0  # known at the nodes alone
         near_start = slice(count, count + len(_TOWARDS_END))
@@ -199,10 +199,11 @@ class _Between:
         excess = sizes[:, count:] - UNUSUAL * np.sort(sizes[:, :count])[:, count // 2, None]
         if not (excess > 0).any():
             return None
-        if has_start:
-            excess -= (shares * self._magnified_rounding(probes))[:, count:]
         terms = collocation.linearised(abs(collocation.slopes(self.t, self.values)), abs(self.values))
-        failed = (excess > ROUNDING * (terms * self.rule.nodes**-power).max(axis=1, keepdims=True)).any(axis=0)
+        excess -= ROUNDING * (terms * self.rule.nodes**-power).max(axis=1, keepdims=True)
+        failed = (excess > 0).any(axis=0)
+        if has_start and failed.any():
+            failed = (excess > (shares * self._magnified_rounding(probes))[:, count:]).any(axis=0)
         if has_start and failed[: len(_TOWARDS_END)].any():
             failed[: len(_TOWARDS_END)] &= self.are_plain(self.levels(probes.places[near_start])).any(axis=0)
         return float(self.panel.length * probes.places[count:][failed].min() ** frame.stretch) if failed.any() else None

@@ -49,10 +49,11 @@ def test_one_that_holds_for_all_values_is_redundant():
         "u' = -u; step(u(0)) = 1; u(1) = -1",
         "u' = -u; conj(u(0)) = u(0); u(1) = i",
         "u' = -u; u(0) + floor(u(0)) = 1.5",
+        "u' = u(t - 1); history: u = 1; u(0)^3 = 8",
         "D_CF^0.5 u + u = 0; u(0) = 1; u(0) = 2",
     ],
 )
-def test_conditions_that_nothing_meets_are_refused(text):
+def test_conditions_that_cannot_be_met_or_imposed_are_refused(text):
     with pytest.raises(fdec.FdecError):
         fdec.solve(text + UNIT)
 

@@ -216,6 +216,12 @@ def _is_barely_integrable(form: NormalForm, facts: Facts) -> bool:
 def _lowered(form: NormalForm, normaliser: Normaliser) -> _Lowered:
     """Integrates the equations where they need it, and replaces their operators by rows."""
     facts, start = normaliser.facts, form.start
+    if start.conditions and form.model.has_delays:  # those away from the start have been refused already
+        raise UnsupportedError(
+            f"A problem with delays takes only linear conditions, and {start.conditions[0].text} is not one.",
+            "Solve it for the initial value, and give that.",
+            start.conditions[0].place,
+        )
     expander = Expander(facts, start.series)
     equations, constants, lowest_powers = _integrable_equations(form, normaliser, expander)
     points = in_fixed_order({at for each in start.conditions for at in nodes_of(each.expression, At)})

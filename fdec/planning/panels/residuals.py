@@ -6,7 +6,7 @@ import sympy as sp
 
 from fdec.errors import UnsupportedError
 from fdec.model.nodes import free_constants
-from fdec.model.terms import depends_on, derivative, multiplied_out, split_power
+from fdec.model.terms import depends_on, derivative, is_linear, multiplied_out, split_power
 from fdec.planning.panels.rows import VolterraSystem
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.series import ONE, ZERO
@@ -25,7 +25,8 @@ def with_constants_of_integration(
         others = [other for key, other in constants.items() if key != symbol]
         starts = [coefficient for row in system.integrals for _, coefficient in row.start]
         used = sp.Tuple(*residuals, *system.constraints, *others, *starts)
-        spare = [c for c in free_constants(value) if not used.has(c) and not free_constants(derivative(value, c))]
+        linear = (c for c in free_constants(value) if is_linear(value, {c}))
+        spare = [c for c in linear if not used.has(c) and not free_constants(derivative(value, c))]
         if spare:
             old = (spare[0] - value.xreplace({spare[0]: ZERO})) / derivative(value, spare[0])
             conditions = [condition.xreplace({spare[0]: old}) for condition in conditions]

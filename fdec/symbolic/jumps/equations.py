@@ -9,7 +9,7 @@ from fdec.model import functions as fn
 from fdec.model.nodes import At, Sampled, Smooth, Supplied
 from fdec.model.operators import RL, Integral, Operator
 from fdec.model.problem import Relation
-from fdec.model.terms import SWITCHES, atoms_of, depends_on, slopes_of
+from fdec.model.terms import SWITCHES, atoms_of, depends_on, is_linear, slopes_of
 from fdec.symbolic.facts import Facts
 from fdec.symbolic.jumps.abrupt import Abrupt, HoldsImpulse, as_function
 from fdec.symbolic.jumps.normaliser import JumpNormaliser, abrupt_terms
@@ -58,7 +58,11 @@ def _of_second_kind(equation: Relation, normaliser: Normaliser) -> Relation:
     if not atoms or not all(type(atom) is Integral and atom.operand in normaliser.unknowns for atom in atoms):
         return equation
     known, slopes = expression.xreplace(dict.fromkeys(atoms, ZERO)), slopes_of(expression, atoms)
-    if not known.has(*fn.STEPS) or known.has(Operator, Abrupt, Supplied):
+    if (
+        not known.has(*fn.STEPS)
+        or known.has(Operator, Abrupt, Supplied)
+        or not is_linear(expression, normaliser.unknowns)
+    ):
         return equation
     lowest = min((atom.order for atom in atoms), key=facts.value)
     if not all(map(normaliser.known.is_constant, slopes.values())) or not facts.decide_less(lowest, STRONGEST_ORDER):

@@ -19,7 +19,7 @@ from fdec.errors import UnsupportedError
 from fdec.model.nodes import TINY, At, T
 from fdec.model.operators import RL, Integral, Operator, PowerLawDerivative
 from fdec.model.problem import Relation
-from fdec.model.terms import atoms_of, depends_on, derivative, is_smooth, slopes_of
+from fdec.model.terms import atoms_of, depends_on, derivative, is_linear, is_smooth, slopes_of
 from fdec.symbolic.jumps.abrupt import Abrupt, HoldsImpulse, as_function
 from fdec.symbolic.jumps.normaliser import JumpNormaliser, abrupt_terms
 from fdec.symbolic.jumps.outcome import Normalised
@@ -35,6 +35,12 @@ def split(
 ) -> Normalised:
     """Splits each unknown whose equation needs it. The principal terms are those of equations that hold `Abrupt`."""
     return _Splitter(principals, normaliser).result(conditions)
+
+
+def _is_linear_in(atom: sp.Expr, expression: sp.Expr) -> bool:
+    """Apart from where it stands under operators. A constant slope does not show this: conj and step have one."""
+    stand_in = sp.Dummy()
+    return is_linear(outside_operators(expression, {atom: stand_in}), {stand_in})
 
 
 class _Splitter:
@@ -88,6 +94,12 @@ class _Splitter:
         leading = slopes.get(own.top, ZERO)
         if leading == 0 or self.roughness.jumping_in(leading):
             raise self._ambiguous(leading if leading != 0 else own.top, principal)
+        if not _is_linear_in(own.top, plain):
+            raise HoldsImpulse(
+                "An impulse, or a derivative of a jump, needs an equation that is linear in its highest derivative.",
+                "Solve the equation for that derivative. With a conjugate, write a real system for the two parts.",
+                principal.equation.place,
+            )
 
         # Divided by its leading coefficient, the equation holds `balanced`. The rough part makes that vanish.
         moved = sp.Add(*(self._with_unknowns_inside(term / leading, principal) for term in abrupt))
@@ -97,7 +109,7 @@ class _Splitter:
         smooth_shares = {}
         for atom, slope in slopes.items():
             ratio, shares = slope / leading, self._shares_if_rough(atom)
-            if shares is None or depends_on(ratio, self.unknowns):
+            if shares is None or depends_on(ratio, self.unknowns) or not _is_linear_in(atom, plain):
                 continue
             if self.normaliser.known.is_constant(ratio):
                 smooth_shares[atom], balanced[shares[1]] = shares[0], ratio

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from fdec.model.functions import conj
 from fdec.model.nodes import Eigenvalue, Internal, Row, T
 from fdec.model.terms import depends_on, derivative, is_smooth, multiplied_out, split_power
 from fdec.symbolic.facts import Facts
@@ -97,7 +98,7 @@ class Table:
         """d/dt: by the chain rule where that is exact, and otherwise as a row that differentiates."""
         if not depends_on(expression, {T, REST, *self.rows}):
             return sp.S.Zero
-        if not is_smooth(expression.xreplace({REST: T})):
+        if expression.has(conj) or not is_smooth(expression.xreplace({REST: T})):
             return self.add("Slope", sources=(self.row_for(expression),))
         total = derivative(expression, T) - derivative(expression, REST)
         for symbol in sorted(expression.atoms(Row), key=lambda row: row.index):

@@ -5,12 +5,15 @@ from collections.abc import Set
 import sympy as sp
 
 from fdec.errors import Place, UnsupportedError
+from fdec.model import functions as fn
 from fdec.model.arrays import Across, Wall
 from fdec.model.delays import Delayed
 from fdec.model.nodes import ArrayNode, At, Supplied
 from fdec.model.operators import Operator, Taken
-from fdec.model.records import calls_in
+from fdec.model.records import calls_in, record_of
 from fdec.model.terms import depends_on, slopes_of
+
+NOT_ANALYTIC = (fn.conj, fn.absolute)  # the slope of f(z) needs the conjugate of z's, if z is complex
 
 
 class Jet(ArrayNode):
@@ -81,6 +84,9 @@ class Calculus:
                 "Raise the order of the operator, or write the function as a formula.",
                 place,
             )
+        if isinstance(node, NOT_ANALYTIC) and (real_slope := record_of(node).real_slope):
+            inner = self._slope(node.args[0], place)
+            return real_slope(node.args[0], inner, fn.conj(inner))
         slopes = slopes_of(node, self._atoms(node))
         return sp.Add(*(slope * self._slope(atom, place) for atom, slope in slopes.items()))
 
@@ -89,7 +95,7 @@ class Calculus:
         if (
             node == self.x
             or node in self.unknowns
-            or isinstance(node, ArrayNode | Supplied)
+            or isinstance(node, (ArrayNode, Supplied, *NOT_ANALYTIC))
             or in_time(node) is not None
         ):
             return [node]

@@ -16,6 +16,7 @@ from dataclasses import replace
 import sympy as sp
 
 from fdec.errors import UnsupportedError
+from fdec.model.functions import derivative_along_real
 from fdec.model.nodes import TINY, At, T
 from fdec.model.operators import RL, Integral, Operator, PowerLawDerivative
 from fdec.model.problem import Relation
@@ -139,9 +140,10 @@ class _Splitter:
                 "Give the strength of the impulse as a number, or as a smooth function.",
                 principal.equation.place,
             )
-        slope = derivative(frozen, T)
-        for atom, symbol in stand_ins.items():
-            slope += derivative(frozen, symbol) * self.normaliser.apply(RL(ONE, atom))
+        # The chain rule along a real step, so that the slope of conj(u) is conj(u').
+        step = sp.Dummy()
+        moved = {symbol: symbol + step * self.normaliser.apply(RL(ONE, atom)) for atom, symbol in stand_ins.items()}
+        slope = derivative(frozen, T) + derivative_along_real(frozen.xreplace(moved), step).xreplace({step: ZERO})
         return Abrupt(ONE, factor * node.operand) - slope.xreplace(back) * node.operand
 
     def _ambiguous(self, factor: sp.Expr, principal: PrincipalTerm) -> HoldsImpulse:

@@ -212,8 +212,10 @@ class _Analysis:
         if is_linear(total, set(constants)):
             return False
         holds_typically = self.facts.decide_cancels(terms)  # only an analytic one then holds always, and is redundant
-        if total.has(conj) and len(constants) == 1 and not holds_typically:
-            return False  # Newton's method has no slope for a conjugate, so the constant is tried as if it were real
+        # Newton's method has no slope for a conjugate. So a lone constant is tried as if it were real, where no symbol
+        # can stand for other numbers than those tried.
+        if total.has(conj) and len(total.free_symbols) == 1 and not holds_typically:
+            return False
         return total.has(conj, *SWITCHES) or not holds_typically
 
     def _settle(self, terms: list[sp.Expr]) -> bool:

@@ -123,7 +123,7 @@ class Collocation:
 
     def _past_cancellation(self, times: Array, values: Array) -> "Collocation | None":
         """Only a system can have a slow part beside terms that cancel. A single equation would damp the error."""
-        if self.layout.densities == 1 or self.system.conditions:
+        if len(self.system.unknowns) == 1 or self.system.conditions:
             return None
         times, values = times[:, cancellation.SAMPLED], values[:, :, cancellation.SAMPLED].swapaxes(0, 1)
         t, rows = times.ravel(), values.reshape(len(values), -1)

@@ -104,7 +104,7 @@ def may_near_zero_over_zero(family: Family, t: Array, values: Array) -> Array:
 
 def may_cancel(family: Family, times: Array, values: Array) -> Array:
     """Whether large terms cancel, on these panels of a system. Values are by panel, row, node and member."""
-    if family.layout.densities == 1:
+    if len(family.system.unknowns) == 1:
         return np.zeros(family.size, bool)
     slopes, values = _sampled(family, times, values)
     pattern, span = family.run.collocation.pattern, family.run.collocation.span

@@ -194,7 +194,7 @@ class _Analysis:
         if not self._settle(terms):
             if free_constants(sp.Add(*terms).xreplace(self.values)):
                 return sp.Add(*terms)
-            if any(node.has(At, *series) for node in nodes_of(condition.expression, conj)):
+            if condition in self.decisive and condition.expression.has(conj):  # the value that it gave does not meet it
                 raise mixes_conjugates(condition)
             values = [limit.xreplace(self.values) for limit in limits.values()]
             raise self.diagnosis.contradicted(condition, values, bool(self.decisive - {condition}))

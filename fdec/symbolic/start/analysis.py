@@ -259,7 +259,10 @@ class _Analysis:
         if len(remaining) < len(unfixed):
             raise self.diagnosis.missing([(each.principal, each.power) for each in unfixed[len(remaining) :]], taken)
         if len(remaining) > len(unfixed):
-            raise self.diagnosis.surplus(remaining[len(unfixed)], taken)
+            # A nonlinear condition is the easier to check, and the harder to impose.
+            unknowns = {principal.unknown for principal in self.principals}
+            linear_first = sorted(remaining, key=lambda condition: not is_linear(condition.expression, unknowns))
+            raise self.diagnosis.surplus(linear_first[len(unfixed)], taken)
         return tuple(each.constant for each in unfixed)
 
 

@@ -1,5 +1,7 @@
 """Conditions that are nonlinear in the values at the start, while others stand at the far end."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -64,3 +66,15 @@ def test_a_conjugate_is_not_taken_for_the_value():
         fdec.solve("u'' = 0; u'(0) = 2 conj(u(0)); u(1) = i" + UNIT)
     with pytest.raises(fdec.UnsupportedError, match="conjugates"):
         fdec.solve("u' = -u; (u + 2 conj(u))(0) = i" + UNIT)
+
+
+@pytest.mark.parametrize("condition", ["abs(u(0)) = u(0)", "u(0)^2 = exp(-2)"])
+def test_the_nonlinear_one_of_two_conditions_is_set_aside_and_checked(condition):
+    assert fdec.solve(f"u' = u; {condition}; u(1) = 1")(0.5) == pytest.approx(math.exp(-0.5), abs=1e-13)
+
+
+def test_a_singular_coefficient_beside_a_logarithm_takes_few_panels():
+    """The solution is t^2 log t."""
+    u = fdec.solve("u'' + u'/t + exp(u) = 4 log(t) + 4 + exp(t^2 log(t)); u'(0) = 0; u(1) = 0")
+    assert u(0.5) == pytest.approx(math.log(0.5) / 4, abs=1e-13)
+    assert u.n < 150

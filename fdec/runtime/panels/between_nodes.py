@@ -27,6 +27,7 @@ UNUSUAL = 300
 ROUNDING = 500 * EPS  # of an equation's terms, or of the rows in a trigger, once they have been interpolated
 # A trigger that changes by less than this factor from node to node dips by at most a quarter between them.
 GENTLE_RATIO = 3
+NO_EFFECT = EPS**3  # of an integral: this leaves room for a peak that is 1e30 times the usual residual
 LAYER_SLACK = 1.5  # lengths are rounded to a ladder, and a layer's width moves with the values
 
 
@@ -201,12 +202,20 @@ class _Between:
             return None
         terms = collocation.linearised(abs(collocation.slopes(self.t, self.values)), abs(self.values))
         excess -= ROUNDING * (terms * self.rule.nodes**-power).max(axis=1, keepdims=True)
+        if self.panel.is_start:
+            excess[:, self._are_too_near_start(probes.places[count:])] = 0
         failed = (excess > 0).any(axis=0)
         if has_start and failed.any():
             failed = (excess > (shares * self._magnified_rounding(probes))[:, count:]).any(axis=0)
         if has_start and failed[: len(_TOWARDS_END)].any():
             failed[: len(_TOWARDS_END)] &= self.are_plain(self.levels(probes.places[near_start])).any(axis=0)
         return float(self.panel.length * probes.places[count:][failed].min() ** frame.stretch) if failed.any() else None
+
+    def _are_too_near_start(self, places: Array) -> Array:
+        """Whether nothing at these places can show in an integral. A high stretch puts some a hundred decades in."""
+        layout = self.frame.layout
+        power = max(layout.orders.min(initial=1) + min(layout.weights.min(), 0), 0)
+        return (self.panel.length / self.collocation.span * places**self.frame.stretch) ** power < NO_EFFECT
 
     def _magnified_rounding(self, probes: _Places) -> Array:
         """What the rounding of the rows adds to the residuals where a coefficient is larger than at the first node.

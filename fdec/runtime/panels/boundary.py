@@ -14,6 +14,7 @@ from fdec.runtime.panels.boundary_newton import SINGULAR, BoundaryNewton, Newton
 from fdec.runtime.panels.collocation import NEGLIGIBLE, Collocation
 from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.mesh import Panel, Segment, halved_to_fit
+from fdec.runtime.panels.replay import integrated_at_start
 from fdec.runtime.panels.rule import rule_of
 from fdec.runtime.panels.sensitivity import SENSITIVE, Probe, is_repeatable, probe, rounding_changes, share_a_digit
 from fdec.runtime.panels.stretches import usual_stretch
@@ -173,12 +174,20 @@ def replay_boundary(collocation: Collocation, integrator: Integrator, model: Tra
     first = newton.moved(model)
     failed = replace(first, values=first.values[:0])
     # From zero, a linear problem's rounding errors owe nothing to those of the first solve.
-    guess = replace(first, values=0 * first.values) if collocation.system.linear else first
+    guess = replace(first, values=0 * first.values) if collocation.system.linear else _cleaned(newton, first)
     step = None if isinstance(model, Unverified) else newton.converge(guess)
     if step is None:
         return failed
     again = replace(step.trajectory, values=step.trajectory.values + rounding_changes(newton, step))
     return again if share_a_digit(newton, first, again) else failed
+
+
+def _cleaned(newton: BoundaryNewton, moved: Trajectory) -> Trajectory:
+    """An interpolated solution, without the errors that this leaves next to the start."""
+    frame, t, values = newton.frames[0], newton.nodes[0], moved.values.copy()
+    base = frame.base(t, newton.integrator.empty_history(), moved.constants_with_one)
+    values[0] = integrated_at_start(frame, t, base, frame.polynomials(values[0]))
+    return replace(moved, values=values)
 
 
 def _refuse_if_invalid(step: NewtonStep, newton: BoundaryNewton) -> None:

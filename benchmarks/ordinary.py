@@ -11,10 +11,9 @@ from scipy.integrate import odeint
 
 import fdec
 from benchmarks.scaling import BRUSSELATOR
-from benchmarks.timing import best_times, duration, platform_line, table
+from benchmarks.timing import duration, platform_line, table, typical_times
 
 RELAXATION = "a = 0.85; D_C^a u = -u; u(0) = 1; t in [0, 20]"
-ROUNDS = 15  # short ones, so that each rival meets the machine's quiet spells
 
 
 def ordinary_brusselator(state: np.ndarray, t: float) -> list[float]:
@@ -25,14 +24,14 @@ def ordinary_brusselator(state: np.ndarray, t: float) -> list[float]:
 def main() -> int:
     oscillator, relaxation = fdec.compile(BRUSSELATOR), fdec.compile(RELAXATION)
     by_odeint = partial(odeint, ordinary_brusselator, [1.2, 2.8], np.linspace(0, 100, 101), rtol=1e-13, atol=1e-13)
-    default, loose, ordinary = best_times(
-        oscillator.solve, partial(oscillator.solve, tol=1e-6), by_odeint, rounds=ROUNDS, seconds=0.06
+    default, loose, ordinary = typical_times(
+        oscillator.solve, partial(oscillator.solve, tol=1e-6), by_odeint, rounds=60
     )
     # A first solve at an order builds its quadrature tables; later ones find them kept. The new orders lie so near to
     # the repeated one that they take the same panels.
     orders = iter(np.random.default_rng(0).uniform(0.849, 0.851, 100_000))
-    new, repeated = best_times(
-        lambda: relaxation.solve({"a": next(orders)}), partial(relaxation.solve, {"a": 0.85}), rounds=ROUNDS
+    new, repeated = typical_times(
+        lambda: relaxation.solve({"a": next(orders)}), partial(relaxation.solve, {"a": 0.85}), rounds=500
     )
     rows = [
         ("Brusselator of order 0.7, over `odeint` on that of order 1", default, ordinary, "at most", 2),

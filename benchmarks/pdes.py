@@ -22,7 +22,7 @@ from scipy.sparse.linalg import splu
 from scipy.special import erfcx
 
 import fdec
-from benchmarks.timing import duration, platform_line, table
+from benchmarks.timing import best_times, duration, platform_line, table
 
 DEGREE, STEPS, SIDE = 16, 4096, 100
 LEAST_SPEED_UP, MOST_FACTORISATIONS, MOST_GIGABYTES = 100, 300, 1.0
@@ -81,7 +81,8 @@ def one_mode() -> tuple[list[str], float]:
     x, slopes = chebyshev()
     x, matrix = x[1:-1], (slopes @ slopes)[1:-1, 1:-1]
     run = lambda: stepped(0.5, 1.0, np.sin(np.pi * x), lambda t, y: matrix @ y, lambda t, y: matrix, 2.0, 1)  # noqa: E731
-    (theirs, (t, values)), (ours, u) = least_time(run, 1), least_time(fdec.compile(ONE_MODE).solve, 20)
+    solve = fdec.compile(ONE_MODE).solve
+    (t, values), u, (theirs, ours) = run(), solve(), best_times(run, solve, rounds=4, seconds=0.5)
     exact = np.sin(np.pi * x)[:, None] * erfcx(np.pi**2 * np.sqrt(t))
     errors = abs(u(x[:, None], t) - exact).max(), abs(values - exact).max()
     return _row("one mode", ours, theirs, *errors), theirs / ours

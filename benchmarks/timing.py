@@ -23,6 +23,21 @@ def best_times(*calls: Callable[[], object], rounds: int = 5, seconds: float = 0
     return best
 
 
+def typical_times(*calls: Callable[[], object], rounds: int) -> list[float]:
+    """The median time of the first call, and for each other that times the median of its ratio to the first.
+
+    Each round runs every call once. For calls of tens of milliseconds this is steadier than their shortest times, since
+    the machine's fast spells are about as brief, and the shortest call is the likeliest to fit in one.
+    """
+    times = np.empty((rounds, len(calls)))
+    for row in times:
+        for index, call in enumerate(calls):
+            began = time.perf_counter()
+            call()
+            row[index] = time.perf_counter() - began
+    return list(np.median(times[:, 0]) * np.median(times / times[:, :1], axis=0))
+
+
 def peak_memory(call: Callable[[], object]) -> int:
     tracemalloc.start()
     try:

@@ -30,7 +30,7 @@ class Matrix:
     def __matmul__(self, operand: Any) -> Array:
         """The product along the operand's first axis. A scalar stands for the vector with that value throughout."""
         if getattr(operand, "ndim", 0) == 2 and len(operand) == self.entries.shape[1]:
-            return self.entries @ operand
+            return self.entries.dot(operand)
         operand = np.atleast_2d(operand)
         rows, columns = self.entries.shape
         if len(operand) != columns:

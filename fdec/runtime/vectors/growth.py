@@ -9,11 +9,14 @@ A mode that turns far faster than it grows does not stand out so, but it too lie
 from those that diffuse. So the same steps place it roughly, and Newton's method then tells whether it grows.
 """
 
+import math
 from collections.abc import Callable
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
-from fdec.runtime.numbers import Array, scatter
+from fdec.runtime.numbers import Array, largest_size, scatter
 from fdec.runtime.panels.fast_modes import TILT
 from fdec.runtime.panels.stability import HARMLESS_GROWTH, SEEN_GROWTH
 from fdec.runtime.vectors.newton import Newton
@@ -157,9 +160,25 @@ class GrowthProbe:
         system = self.newton.system
         if system.weights is None:
             return stacked
-        parts = zip(system.views, system.unknowns, strict=True)
-        values = [view.entries @ stacked[self.equations.columns_of(row)] for view, row in parts]
-        return (np.array(values) * np.sqrt(system.weights)).ravel()
+        parts = [view.dot(stacked[columns]) for view, columns in self._weighted_views]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    @cached_property
+    def _weighted_views(self) -> list[tuple[Any, slice]]:
+        """For each unknown, the matrix that gives its weighted values, and the columns that it takes."""
+        system = self.newton.system
+        roots = np.sqrt(cast(Array, system.weights))[:, None]
+        return [
+            (
+                view.entries.multiply(roots).tocsr() if view.is_sparse else roots * view.entries,
+                self.equations.columns_of(row),
+            )
+            for view, row in zip(system.views, system.unknowns, strict=True)
+        ]
+
+
+def _length(vector: Array) -> float:
+    return math.sqrt(np.vdot(vector, vector).real)
 
 
 def _arnoldi(apply: Callable[[Array], Array], seen: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
@@ -169,17 +188,17 @@ def _arnoldi(apply: Callable[[Array], Array], seen: Callable[[Array], Array], st
     vectors = np.zeros((ARNOLDI_STEPS, len(vector)), vector.dtype)
     images = np.zeros((ARNOLDI_STEPS, len(image)), vector.dtype)
     hessenberg = np.zeros((ARNOLDI_STEPS + 1, ARNOLDI_STEPS), vector.dtype)
-    norm, size = np.linalg.norm(image), 0
-    while size < ARNOLDI_STEPS and norm > 1e-7 * abs(hessenberg).max():  # below that, the rest is rounding
+    norm, largest, size = _length(image), 0.0, 0
+    while size < ARNOLDI_STEPS and norm > 1e-7 * largest:  # below that, the rest is rounding
         vectors[size], images[size] = vector / norm, image / norm
         vector = apply(vectors[size])
-        image = seen(vector)
+        image, column = seen(vector), hessenberg[:, size]
         for _ in range(2):
-            along = images.conj() @ image
-            vector, image = vector - along @ vectors, image - along @ images
-            hessenberg[:-1, size] += along
-        hessenberg[size + 1, size] = norm = np.linalg.norm(image)
-        size += 1
+            along = images.dot(image.conj()).conj()
+            vector, image = vector - along.dot(vectors), image - along.dot(images)
+            column[:-1] += along
+        column[size + 1] = norm = _length(image)
+        largest, size = max(largest, largest_size(column)), size + 1
     if not size or not np.isfinite(hessenberg).all():
         return np.zeros(0), np.zeros(0)
     values, directions = np.linalg.eig(hessenberg[:size, :size])

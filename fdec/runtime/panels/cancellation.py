@@ -19,7 +19,7 @@ from fdec.runtime.panels.tracing import RowFunction
 SAMPLED = slice(7, None, 8)  # three nodes of a panel, so that a density is hardly zero at all of them
 LARGE_TERMS = 100  # times the densities' own terms
 HARMLESS = 1e-13  # of a row: less than this from one rounding of the terms, held over the whole interval
-NUDGE = 0.75 * EPS  # about three times what rounding a coefficient does on average
+NUDGE = EPS / 5  # the estimate triples its effect, which is then above the most that rounding a coefficient does
 
 _ARITHMETIC = {np.add, np.subtract, np.negative, np.multiply, np.divide}
 

@@ -58,16 +58,17 @@ _CALLS: dict[str, _Call] = {
 _ANY_ARGUMENTS: _Call = (None, math.inf)
 
 _IMPORT = re.compile(r"\nfrom (\S+) import (.+)")
-# Each match passes over all that does not matter, and takes the token after it.
+# Each match passes over all that does not matter, and takes the token after it. No group is repeated with `*+`, which
+# Python before 3.11.5 matches wrongly.
 _TOKEN = re.compile(
     r"""
-    (?: [^][(){},\w'"\#]++                                      # white space and arithmetic
-      | \#[^\n]*+ | '(?:[^'\\]++|\\.)*+' | "{3}.*?"{3} | "(?:[^"\\]++|\\.)*+"
+    (?>(?: [^][(){},\w'"\#]++                                   # white space and arithmetic
+      | \#[^\n]*+ | '(?:[^'\\]++|\\.)*' | "{3}.*?"{3} | "(?:[^"\\]++|\\.)*"
       | \[[^][(){}=.'"\#]*+\] | \([^][(){}=.'"\#]*+\)         # a list or a tuple of plain names and whole numbers
       | lambda\b[^:]*+                                          # the commas of its parameters part no arguments
       | \w++(?!\(|=(?!=)|\.\w)                                  # a name that is no call, keyword or package
-    )*+
-    ( [][(){}] | ,(?:(?:\s++|\#[^\n]*+)*+[])}])?                # a comma before a closing bracket goes with it
+    )*)
+    ( [][(){}] | ,(?:(?:\s++|\#[^\n]*+)*[])}])?                 # a comma before a closing bracket goes with it
       | \w++(?: \( | =(?:'\w+')? | [\w.]++\(? )                 # a keyword keeps a word in quotes after it
       | \Z )
     """,

@@ -186,7 +186,7 @@ def test_fractional_blow_up_has_the_predicted_rate():
 
 def test_chaos_returns_its_trajectory_and_says_until_when_digits_hold():
     text = "x' = 10 (y - x); y' = x (28 - z) - y; z' = x y - 8/3 z; x(0) = y(0) = z(0) = 1; t in [0, 70]"
-    with pytest.warns(fdec.AccuracyWarning, match=r"chaotic.*6 digits hold until t = [23]\d\."):
+    with pytest.warns(fdec.AccuracyWarning, match=r"chaotic.*6 digits hold until t = [23]\d[.;]"):
         solution = fdec.solve(text)
     assert solution.error > 0.1
     assert abs(solution(np.linspace(0, 70, 1000))).max() < 60

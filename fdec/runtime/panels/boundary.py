@@ -1,6 +1,7 @@
 """Boundary-value problems: a first guess, and a mesh refined until the solution and its sensitivity are resolved."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +15,6 @@ from fdec.runtime.panels.boundary_newton import SINGULAR, BoundaryNewton, Newton
 from fdec.runtime.panels.collocation import NEGLIGIBLE, Collocation
 from fdec.runtime.panels.integrator import Integrator
 from fdec.runtime.panels.mesh import Panel, Segment, halved_to_fit
-from fdec.runtime.panels.replay import integrated_at_start
 from fdec.runtime.panels.rule import rule_of
 from fdec.runtime.panels.sensitivity import SENSITIVE, Probe, is_repeatable, probe, rounding_changes, share_a_digit
 from fdec.runtime.panels.stretches import usual_stretch
@@ -22,6 +22,7 @@ from fdec.runtime.panels.system import Layout
 from fdec.runtime.panels.trajectory import Trajectory
 
 MOST_ROUNDS = 100  # of refinement. Each halves a panel at least, and 52 halvings reach the spacing of floats
+TINY_START = 1e-6  # of the interval: on so short a first panel, the start terms alone are a good guess
 
 # Continuation. These trade the number of stages against Newton's chance at each; none was tuned closely.
 STAGE_TOLERANCE = 1e-6  # a stage only gives the next its guess
@@ -173,21 +174,26 @@ def replay_boundary(collocation: Collocation, integrator: Integrator, model: Tra
     newton = BoundaryNewton(collocation, integrator, model.mesh, Budget())
     first = newton.moved(model)
     failed = replace(first, values=first.values[:0])
-    # From zero, a linear problem's rounding errors owe nothing to those of the first solve.
-    guess = replace(first, values=0 * first.values) if collocation.system.linear else _cleaned(newton, first)
-    step = None if isinstance(model, Unverified) else newton.converge(guess)
+    steps = map(newton.converge, _guesses_for_check(newton, first))
+    step = None if isinstance(model, Unverified) else next(filter(None, steps), None)
     if step is None:
         return failed
     again = replace(step.trajectory, values=step.trajectory.values + rounding_changes(newton, step))
     return again if share_a_digit(newton, first, again) else failed
 
 
-def _cleaned(newton: BoundaryNewton, moved: Trajectory) -> Trajectory:
-    """An interpolated solution, without the errors that this leaves next to the start."""
-    frame, t, values = newton.frames[0], newton.nodes[0], moved.values.copy()
-    base = frame.base(t, newton.integrator.empty_history(), moved.constants_with_one)
-    values[0] = integrated_at_start(frame, t, base, frame.polynomials(values[0]))
-    return replace(moved, values=values)
+def _guesses_for_check(newton: BoundaryNewton, moved: Trajectory) -> Iterator[Trajectory]:
+    """Where a second solve may start, given the first solution at its nodes."""
+    if newton.collocation.system.linear:
+        # From zero, its rounding errors owe nothing to those of the first solve.
+        yield replace(moved, values=0 * moved.values)
+        return
+    if newton.collocation.system.logarithmic and newton.mesh[0].length < TINY_START * newton.span:
+        # A hundred decades from the start the rows are all error, which a coefficient such as 1/t would magnify.
+        values, history = moved.values.copy(), newton.integrator.empty_history()
+        values[0] = newton.frames[0].base(newton.nodes[0], history, moved.constants_with_one)
+        yield replace(moved, values=values)
+    yield moved
 
 
 def _refuse_if_invalid(step: NewtonStep, newton: BoundaryNewton) -> None:

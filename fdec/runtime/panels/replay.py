@@ -80,11 +80,11 @@ def _scales(layout: Layout, model: Trajectory) -> Array:
     return np.where(model.local_scaling | (layout.weights[layout.watched] < 0), TINY, np.maximum.accumulate(sizes))
 
 
-def integrated_at_start(frame: Frame, t: Array, base: Array, polynomials: Array) -> Array:
+def _integrated(frame: Frame, t: Array, base: Array, polynomials: Array) -> Array:
     """The first panel's rows from interpolated polynomials, with integrals taken from the densities where both agree.
 
     Next to the start, an integral of high order is far smaller than the error of interpolating it. A first-kind
-    equation would magnify that error, and so would a coefficient such as 1/t.
+    equation would magnify that error.
     """
     weights = frame.weights(t)
     guess, integrated = polynomials / weights, base + frame.spread(polynomials)
@@ -96,7 +96,7 @@ def _start(
     collocation: Collocation, frame: Frame, t: Array, base: Array, polynomials: Array, goal: Goal, past: Past | None
 ) -> Solved | None:
     """The first panel again: from the model's polynomials, or failing that from the march's own first guesses."""
-    if solved := newton(collocation, frame, t, base, integrated_at_start(frame, t, base, polynomials), goal, past):
+    if solved := newton(collocation, frame, t, base, _integrated(frame, t, base, polynomials), goal, past):
         return solved
     for guess in first_guesses(collocation, t, base):
         if solved := newton(collocation, frame, t, base, guess, Goal(goal.scale, NEWTON.first_patience), past):

@@ -52,6 +52,11 @@ def largest_size(values: Array) -> float:
     return float(sizes.item(sizes.argmax()))
 
 
+def squared_length(vector: Array) -> float:
+    """The square of the Euclidean norm. On a short vector this is several times faster than `numpy.linalg.norm`."""
+    return float(np.vdot(vector, vector).real)
+
+
 def are_finite(values: Array) -> bool:
     """Whether all are. One product mostly settles it."""
     return cmath.isfinite(np.vdot(values, values)) or bool(np.isfinite(values).all())

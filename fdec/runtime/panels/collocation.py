@@ -125,13 +125,17 @@ class Collocation:
         """Only a system can have a slow part beside terms that cancel. A single equation would damp the error."""
         if len(self.system.unknowns) == 1 or self.system.conditions:
             return None
-        times, values = times[:, cancellation.SAMPLED], values[:, :, cancellation.SAMPLED].swapaxes(0, 1)
-        t, rows = times.ravel(), values.reshape(len(values), -1)
-        slopes = self.slopes(t, rows).reshape(-1, *times.shape)
+        times, values, slopes = self.sampled(times, values)
         if not cancellation.may_cancel(self.pattern, self.layout, slopes, values, self.span):
             return None
-        residuals = cancellation.in_extended_precision(self.system.residuals, t, rows)
+        rows = values.reshape(len(values), -1)
+        residuals = cancellation.in_extended_precision(self.system.residuals, times.ravel(), rows)
         return self._with_residuals(residuals) if residuals else None
+
+    def sampled(self, times: Array, values: Array) -> tuple[Array, Array, Array]:
+        """A solution's times, rows and slopes at a few nodes. The last two are by row or entry, panel and node."""
+        times, values = times[:, cancellation.SAMPLED], values[:, :, cancellation.SAMPLED].swapaxes(0, 1)
+        return times, values, self.slopes(times.ravel(), values.reshape(len(values), -1)).reshape(-1, *times.shape)
 
     def _with_residuals(self, residuals: RowFunction) -> "Collocation":
         other = copy.copy(self)

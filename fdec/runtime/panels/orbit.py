@@ -8,7 +8,7 @@ from bisect import bisect
 
 import numpy as np
 
-from fdec.runtime.numbers import Array
+from fdec.runtime.numbers import Array, squared_length
 from fdec.runtime.panels.collocation import TINY
 from fdec.runtime.panels.step_control import Trial
 from fdec.runtime.panels.tuning import RECURRENCE
@@ -71,16 +71,14 @@ class Orbit:
         before = values[:, index - 1]
         chord, gap = values[:, index + 1] - before, values[:, self.count - 1] - before
         direction = chord * weights
-        share = min(max(float(np.vdot(direction, gap * weights).real / (_square(direction) + TINY)), 0.0), 1.0)
-        miss, travel = gap - share * chord, _square((values[:, index + self.nodes] - before) * weights)
-        if not (travel > RECURRENCE.least_travel**2 and _square(miss * weights) < RECURRENCE.nearness**2 * travel):
+        share = min(max(float(np.vdot(direction, gap * weights).real / (squared_length(direction) + TINY)), 0.0), 1.0)
+        miss, travel = gap - share * chord, squared_length((values[:, index + self.nodes] - before) * weights)
+        if not (
+            travel > RECURRENCE.least_travel**2 and squared_length(miss * weights) < RECURRENCE.nearness**2 * travel
+        ):
             return None
         earlier, later = self.times.item(index - 1), self.times.item(index + 1)
         return float(earlier + share * (later - earlier))
-
-
-def _square(vector: Array) -> float:
-    return float(np.vdot(vector, vector).real)
 
 
 def _broken_line(x: float, xs: list[float], ys: list[float]) -> float:

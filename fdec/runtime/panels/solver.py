@@ -17,7 +17,6 @@ from fdec.runtime.numbers import EPS, Array
 from fdec.runtime.panels import magnification
 from fdec.runtime.panels.boundary import replay_boundary, solve_boundary
 from fdec.runtime.panels.calculus import Function
-from fdec.runtime.panels.cancellation import SAMPLED
 from fdec.runtime.panels.collocation import Collocation
 from fdec.runtime.panels.curve import (
     NO_DIGIT,
@@ -237,13 +236,11 @@ class Run:
 
     def may_magnify(self, grid: Grid, values: Array) -> bool:
         """Whether the equations could magnify errors, though the checks have not shown it."""
-        layout, values = self.layout, values.swapaxes(0, 1)
+        layout = self.layout
         if layout.densities > 1:
-            return bool(magnification.dips(values[: layout.densities]))
-        times = grid.times[:, SAMPLED]
-        slopes = self.collocation.slopes(times.ravel(), values[:, :, SAMPLED].reshape(layout.rows, -1))
-        pattern, lengths = self.collocation.pattern, grid.columns[4]
-        return bool(magnification.may_grow(pattern, layout, slopes.reshape(-1, *times.shape), lengths))
+            return bool(magnification.dips(values.swapaxes(0, 1)[: layout.densities]))
+        _, _, slopes = self.collocation.sampled(grid.times, values)
+        return bool(magnification.may_grow(self.collocation.pattern, layout, slopes, grid.columns[4]))
 
     def rounding_effects(self, collocation: Collocation, trajectory: Trajectory) -> Array:
         """By unknown and panel, the relative error that one rounding on each panel would make.

@@ -135,7 +135,7 @@ def _is_sound(course: Course, grid: Grid) -> Array:
 def _may_miss_start(course: Course, checked: dict[int, Checked]) -> Array:
     """By member, whether the first panel's polynomials lie further from the initial values than their errors say."""
     family, unknowns = course.family, list(course.family.system.unknowns)
-    if family.layout.weights.any():
+    if family.layout.has_weights:
         return np.zeros(family.size, bool)
     first, initial = course.values[0, unknowns], family.layout.own.combined(family.constants_with_one)[:, unknowns, 0]
     misses = abs(course.rule.left_end @ first - initial.T) * (family.layout.total_order[unknowns, None] > 0)

@@ -16,7 +16,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from fdec.runtime.numbers import Array, largest_size, scatter
+from fdec.runtime.numbers import Array, largest_size, scatter, squared_length
 from fdec.runtime.panels.fast_modes import TILT
 from fdec.runtime.panels.stability import HARMLESS_GROWTH, SEEN_GROWTH
 from fdec.runtime.vectors.newton import Newton
@@ -177,10 +177,6 @@ class GrowthProbe:
         ]
 
 
-def _length(vector: Array) -> float:
-    return math.sqrt(np.vdot(vector, vector).real)
-
-
 def _arnoldi(apply: Callable[[Array], Array], seen: Callable[[Array], Array], start: Array) -> tuple[Array, Array]:
     """The Ritz values of a linear map, and their residuals. There are none if it gives what is not finite."""
     vector = apply(start)
@@ -188,7 +184,7 @@ def _arnoldi(apply: Callable[[Array], Array], seen: Callable[[Array], Array], st
     vectors = np.zeros((ARNOLDI_STEPS, len(vector)), vector.dtype)
     images = np.zeros((ARNOLDI_STEPS, len(image)), vector.dtype)
     hessenberg = np.zeros((ARNOLDI_STEPS + 1, ARNOLDI_STEPS), vector.dtype)
-    norm, largest, size = _length(image), 0.0, 0
+    norm, largest, size = math.sqrt(squared_length(image)), 0.0, 0
     while size < ARNOLDI_STEPS and norm > 1e-7 * largest:  # below that, the rest is rounding
         vectors[size], images[size] = vector / norm, image / norm
         vector = apply(vectors[size])
@@ -197,7 +193,7 @@ def _arnoldi(apply: Callable[[Array], Array], seen: Callable[[Array], Array], st
             along = images.dot(image.conj()).conj()
             vector, image = vector - along.dot(vectors), image - along.dot(images)
             column[:-1] += along
-        column[size + 1] = norm = _length(image)
+        column[size + 1] = norm = math.sqrt(squared_length(image))
         largest, size = max(largest, largest_size(column)), size + 1
     if not size or not np.isfinite(hessenberg).all():
         return np.zeros(0), np.zeros(0)

@@ -55,7 +55,7 @@ class DelayRun(Run):
         layout, system = self.layout, self.system
         is_ordinary = all(isinstance(row, Integral | Delay) and is_whole(row.order) for row in system.integrals)
         is_smooth = layout.stretch == 1 and not (
-            system.rough or system.logarithmic or layout.weights.any() or scan.growth
+            system.rough or system.logarithmic or layout.has_weights or scan.growth
         )
         is_small = layout.densities <= FEW_DENSITIES and len(self.segments) <= FEW_SEGMENTS
         if is_ordinary and is_smooth and is_small and not system.functionals:
